@@ -1,0 +1,26 @@
+"""The fast preconditioner, for weights that are spread evenly over the mesh."""
+
+import numpy as np
+from scipy import fft
+
+from splinedenoise.spline.penalties import Penalty
+
+
+class Cosine:
+    """Inverts `mean(w) + lambda R` by cosine transforms, rescaled node by node to the true diagonal.
+
+    The rescaling turns it into Jacobi's method as lambda vanishes, where the transform alone is useless.
+    """
+
+    def __init__(self, weights: np.ndarray, penalty: Penalty, smoothing: float) -> None:
+        self._shape = penalty.mesh.shape
+        self._padded = tuple(fft.next_fast_len(nodes, real=True) for nodes in self._shape)
+        mean, tie = float(weights.mean()), smoothing * penalty.diagonal
+        self._scale = np.sqrt((mean + tie) / (weights + tie)).reshape(self._shape)
+        self._gain = 1 / (mean + smoothing * penalty.spectrum(self._padded))
+
+    def __call__(self, residual: np.ndarray) -> np.ndarray:
+        modes = fft.dctn(self._scale * residual.reshape(self._shape), s=self._padded, norm="ortho", overwrite_x=True)
+        modes *= self._gain
+        field = fft.idctn(modes, norm="ortho", overwrite_x=True)
+        return (self._scale * field[tuple(map(slice, self._shape))]).ravel()

@@ -1,0 +1,79 @@
+"""Weighted samples and a penalty: a smoothing problem that lacks only its lambda."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from splinedenoise.spline.penalties import Penalty
+from splinedenoise.spline.solver import System, dot
+
+# Hutchinson's estimate averages over the samples, so few samples need several probes.
+_PROBED_SAMPLES = 10_000
+_MOST_PROBES = 24
+
+
+class Problem:
+    """Minimise `sum w (A u - z)^2 + lambda u'Ru` over the nodal values u.
+
+    `basis` is A; without it every sample is a node. Arrays are flat, and each solve starts from the one before.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        weights: np.ndarray,
+        penalty: Penalty,
+        basis: sparse.csr_array | None = None,
+        start: np.ndarray | None = None,
+    ) -> None:
+        self.values, self.weights, self.penalty, self.basis = values.ravel(), weights.ravel(), penalty, basis
+        self._gram = self.weights if basis is None else (basis.T @ basis.multiply(self.weights[:, None])).tocsr()
+        # Constants are free of charge, and removing the mean saves precision.
+        self._mean = dot(self.weights, self.values) / float(self.weights.sum())
+        self._rhs = self._to_nodes(self.weights * (self.values - self._mean))
+        self._centred = np.zeros_like(self._rhs) if start is None else start.ravel() - self._mean
+        self._responses: dict[int, np.ndarray] = {}
+
+    @cached_property
+    def count(self) -> float:
+        """The number of samples. On the nodes, a weight is the probability that the sample is one."""
+        return float(self._presence.sum())
+
+    def solve(self, smoothing: float, tolerance: float) -> np.ndarray:
+        """The nodal values, to within about `tolerance`."""
+        self._centred = System(self._gram, self.penalty, smoothing).solve(self._rhs, self._centred, tolerance)
+        return self._centred + self._mean
+
+    def misfit(self, smoothing: float, tolerance: float) -> tuple[float, float]:
+        """The weighted residual sum of squares, and its degrees of freedom `n - trace(H)`."""
+        system = System(self._gram, self.penalty, smoothing)
+        self._centred = system.solve(self._rhs, self._centred, tolerance)
+        residuals = self.values - self._mean - self._to_samples(self._centred)
+        freedom = [self._residual_freedom(system, smoothing, index) for index in range(len(self._probes))]
+        return dot(self.weights * residuals, residuals), float(np.mean(freedom))
+
+    def _residual_freedom(self, system: System, smoothing: float, index: int) -> float:
+        """`e'(I - H)e` for a probe e, as the minimum of the functional: its error is the solver's squared."""
+        probe, root = self._probes[index], np.sqrt(self.weights)
+        rhs = self._to_nodes(root * probe)
+        tolerance = 0.02 / float(root.max())
+        u = self._responses[index] = system.solve(rhs, self._responses.get(index, np.zeros_like(rhs)), tolerance)
+        residuals = probe - root * self._to_samples(u)
+        return dot(residuals, residuals) + smoothing * dot(u, self.penalty.matrix(u.dtype.type) @ u)
+
+    @property
+    def _presence(self) -> np.ndarray:
+        return self.weights if self.basis is None else (self.weights > 0).astype(self.weights.dtype)
+
+    @cached_property
+    def _probes(self) -> np.ndarray:
+        count = int(np.clip(_PROBED_SAMPLES // max(self.count, 1), 1, _MOST_PROBES))
+        signs = np.random.default_rng(0).integers(0, 2, (count, self.values.size), np.int8) * 2 - 1
+        return signs * np.sqrt(self._presence)
+
+    def _to_nodes(self, samples: np.ndarray) -> np.ndarray:
+        return samples if self.basis is None else self.basis.T @ samples
+
+    def _to_samples(self, nodes: np.ndarray) -> np.ndarray:
+        return nodes if self.basis is None else self.basis @ nodes

@@ -1,0 +1,115 @@
+"""Preconditioned conjugate gradients for `(A'WA + lambda R) u = b`."""
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from splinedenoise.spline.cosine import Cosine
+from splinedenoise.spline.multigrid import Multigrid
+from splinedenoise.spline.penalties import Penalty
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+_COSINE_STEPS = 80
+_MULTIGRID_STEPS = 500
+# Beyond these ratios of penalty to data, rounding swamps the data in single precision, and then the cosine
+# transform's mismatch at the boundary swamps its benefit.
+_SINGLE_PRECISION_STIFFNESS = 2e3
+_COSINE_STIFFNESS = 2e5
+_HOLE_NODES = 200
+
+
+class ConvergenceWarning(UserWarning):
+    """The solver stopped before it reached its tolerance."""
+
+
+class System:
+    """One lambda's equations, ready for any right-hand side.
+
+    `gram` is `A'WA`: a sparse matrix, or just the weights where every sample is a node.
+    """
+
+    def __init__(self, gram: np.ndarray | sparse.sparray, penalty: Penalty, smoothing: float) -> None:
+        self._gram, self._penalty, self._smoothing = gram, penalty, smoothing
+        self._cosine: Cosine | None = None
+        if isinstance(gram, np.ndarray) and not has_wide_hole(gram.reshape(penalty.mesh.shape)):
+            stiffness = smoothing * penalty.diagonal / float(gram.mean())
+            if 1e-12 < stiffness < _COSINE_STIFFNESS:
+                precision = gram.dtype if stiffness < _SINGLE_PRECISION_STIFFNESS else np.float64
+                self._weights = gram.astype(precision, copy=False)
+                self._cosine = Cosine(self._weights, penalty, smoothing)
+
+    def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float) -> np.ndarray:
+        """Iterate from `start` until no node's estimated error exceeds `tolerance`."""
+        if self._cosine is not None:
+            start = start.astype(self._weights.dtype)
+            if conjugate_gradients(self._apply, self._cosine, rhs, start, tolerance, _COSINE_STEPS):
+                return start
+            self._cosine = None
+        u = start.astype(np.float64)
+        if not conjugate_gradients(self._matrix.dot, self._multigrid, rhs, u, tolerance, _MULTIGRID_STEPS):
+            message = f"the solver did not converge at lambda {self._smoothing:.3g}; try a less extreme smoothing"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return u
+
+    def _apply(self, u: np.ndarray) -> np.ndarray:
+        product = self._penalty.matrix(u.dtype.type) @ u
+        product *= self._smoothing
+        product += self._weights * u
+        return product
+
+    @cached_property
+    def _matrix(self) -> sparse.sparray:
+        gram = sparse.diags_array(self._gram, dtype=float) if isinstance(self._gram, np.ndarray) else self._gram
+        return gram + self._smoothing * self._penalty.matrix()
+
+    @cached_property
+    def _multigrid(self) -> Multigrid:
+        tie = self._smoothing * self._penalty.diagonal
+        freedom = tie / (tie + self._gram.astype(float)) if isinstance(self._gram, np.ndarray) and tie else None
+        return Multigrid(self._matrix, self._penalty.mesh.shape, freedom)
+
+
+def conjugate_gradients(
+    apply: Operator, precondition: Operator, b: np.ndarray, x: np.ndarray, tolerance: float, steps: int
+) -> bool:
+    """Improve `x` in place; true if it converged.
+
+    The test is on the preconditioned residual, which estimates the error. The plain residual hides the error in
+    holes, where it is scaled by lambda.
+    """
+    r = b.astype(x.dtype) - apply(x)
+    p, rz = np.zeros_like(x), 1.0
+    for _ in range(steps):
+        z = precondition(r)
+        if max(z.max(), -z.min()) <= tolerance:
+            return True
+        rz, previous = dot(r, z), rz
+        p *= rz / previous
+        p += z
+        q = apply(p)
+        curvature = dot(p, q)
+        if not (curvature > 0 and rz > 0):
+            return False
+        x += rz / curvature * p
+        r -= rz / curvature * q
+    return False
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    # Not BLAS: its sums depend on the number of threads, and the same input must give the same output.
+    return float((a * b).sum())
+
+
+def has_wide_hole(weights: np.ndarray) -> bool:
+    """Whether some block of about `_HOLE_NODES` nodes holds next to no weight."""
+    side = round(_HOLE_NODES ** (1 / max(sum(nodes > 1 for nodes in weights.shape), 1)))
+    blocks = weights
+    for _ in range(weights.ndim):
+        width = min(side, len(blocks))
+        whole = blocks[: len(blocks) // width * width]
+        blocks = np.moveaxis(whole.reshape(-1, width, *whole.shape[1:]).mean(axis=1), 0, -1)
+    return bool(blocks.min() <= 1e-3 * blocks.mean())
