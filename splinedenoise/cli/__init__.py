@@ -1,0 +1,40 @@
+"""The `splinedenoise` command. Each subcommand is the `command` of the module with its name."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from .failures import tidy_failures, warnings_as_lines
+
+_COMMANDS = ("denoise", "addnoise", "psnr", "fit", "compare")
+
+
+class _Commands(click.Group):
+    """Imports only the subcommand that runs, and keeps tracebacks from the user."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in _COMMANDS if find_spec(f"{__name__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return import_module(f"{__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with tidy_failures(), warnings_as_lines():
+            return super().invoke(ctx)
+
+
+@click.group("splinedenoise", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="splinedenoise", message="%(package)s %(version)s")
+def main() -> None:
+    """Remove mixed Gaussian and impulse noise from images.
+
+    \b
+    Example:
+      splinedenoise addnoise clean.png noisy.png --variance 0.05 --density 60%
+      splinedenoise denoise noisy.png out.png
+      splinedenoise psnr clean.png out.png
+    """

@@ -1,0 +1,66 @@
+"""Option types and options that several commands share."""
+
+import math
+from typing import Any
+
+import click
+
+from ..defaults import JPEG_QUALITY, MAX_PIXELS
+
+
+class Finite(click.FloatRange):
+    """A number in a range. Unlike click's own type, it refuses `nan` and `inf`."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            number = float(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value!r} is not a finite number.", param, ctx)
+        return super().convert(number, param, ctx)
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+class _Density(click.ParamType):
+    name = "density"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        except ValueError:
+            share = math.nan
+        if not 0 <= share <= 1:
+            self.fail(f"{text!r} is not a density: give 0 to 1, or 0% to 100%.", param, ctx)
+        return share
+
+
+FINITE = Finite()
+NON_NEGATIVE = Finite(min=0)
+POSITIVE = Finite(min=0, min_open=True)
+DENSITY = _Density()
+
+max_pixels_option = click.option(
+    "--max-pixels",
+    type=click.IntRange(min=1),
+    default=MAX_PIXELS,
+    show_default=True,
+    metavar="N",
+    help="Refuse an image with more pixels than this in a frame.",
+)
+quality_option = click.option(
+    "--quality",
+    type=click.IntRange(1, 100),
+    default=JPEG_QUALITY,
+    show_default=True,
+    metavar="Q",
+    help="Quality of JPEG output.",
+)
+force_option = click.option("--force", is_flag=True, help="Allow the output to replace an input.")
+quiet_option = click.option("--quiet", "-q", is_flag=True, help="Print no summary or progress.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON on standard output.")

@@ -1,0 +1,29 @@
+"""The errors that this package raises on purpose. Each message is one line, fit to show to a user."""
+
+import os
+
+
+class SplineDenoiseError(Exception):
+    """Input that cannot be used, or work that could not be finished."""
+
+
+class FileError(SplineDenoiseError):
+    """A file that cannot be read or written. Reads as `name: cause`."""
+
+    def __init__(self, path: str | os.PathLike[str], cause: str | BaseException) -> None:
+        self.path = os.fspath(path)
+        self.cause = cause if isinstance(cause, str) else describe(cause)
+        # Passing both on lets the error be pickled, and so come back from a worker process.
+        super().__init__(self.path, self.cause)
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}"
+
+
+def describe(error: BaseException) -> str:
+    """What went wrong, in one line and without the file's name."""
+    if isinstance(error, MemoryError):
+        return "not enough memory"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror[0].lower() + error.strerror[1:]
+    return " ".join(str(error).split()) or type(error).__name__

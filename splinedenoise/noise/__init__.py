@@ -1,0 +1,1 @@
+"""The noise model: simulating noise, estimating it, and deciding which samples to trust."""
