@@ -6,11 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import FileError as FileError
     from .errors import SplineDenoiseError as SplineDenoiseError
+    from .files import Image as Image
+    from .files import read_image as read_image
+    from .files import write_image as write_image
+    from .metrics import psnr as psnr
+    from .noise.simulate import add_noise as add_noise
 
 # Each public name and its module. They load on first use, so that the command line starts without numpy or scipy.
 _EXPORTS = {
     "FileError": "errors",
     "SplineDenoiseError": "errors",
+    "Image": "files",
+    "read_image": "files",
+    "write_image": "files",
+    "psnr": "metrics",
+    "add_noise": "noise.simulate",
 }
 
 __all__ = list(_EXPORTS)

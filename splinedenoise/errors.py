@@ -7,6 +7,10 @@ class SplineDenoiseError(Exception):
     """Input that cannot be used, or work that could not be finished."""
 
 
+class InputError(SplineDenoiseError, ValueError):
+    """An array or a setting that cannot be used."""
+
+
 class FileError(SplineDenoiseError):
     """A file that cannot be read or written. Reads as `name: cause`."""
 

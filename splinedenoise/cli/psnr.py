@@ -1,0 +1,80 @@
+"""`splinedenoise psnr`."""
+
+import json
+import math
+from typing import TYPE_CHECKING
+
+import click
+
+from ..errors import FileError, InputError
+from .failures import report_error
+from .options import FINITE, POSITIVE, json_option, max_pixels_option
+
+if TYPE_CHECKING:
+    from ..files import ImageFile
+
+_BELOW_MINIMUM = 3
+
+
+@click.command("psnr", short_help="Measure how close images are to a reference.")
+@click.argument("reference", type=click.Path(allow_dash=True, readable=False))
+@click.argument("tests", metavar="TEST...", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
+@click.option("--peak", type=POSITIVE, metavar="P", help="Peak signal, in the reference's levels; else its white.")
+@click.option("--min", "minimum", type=FINITE, metavar="DB", help="Exit with status 3 if any result is below this.")
+@json_option
+@max_pixels_option
+def command(
+    reference: str, tests: tuple[str, ...], peak: float | None, minimum: float | None, as_json: bool, max_pixels: int
+) -> None:
+    """Print the peak signal-to-noise ratio of each TEST against REFERENCE, in dB.
+
+    One TEST gives one number, inf if the images are equal; several give a line each, with the name after a tab.
+    All frames and colour channels count, and alpha does not. One file may be - for standard input.
+
+    \b
+    Examples:
+      splinedenoise psnr clean.png out.png
+      splinedenoise psnr clean.png results/*.png --min 30 --json
+    """
+    if [reference, *tests].count("-") > 1:
+        raise click.UsageError("only one file can be - (standard input).")
+
+    from ..files import open_image
+
+    failed = fell_short = False
+    with open_image(reference, max_pixels) as clean:
+        for test in tests:
+            try:
+                with open_image(test, max_pixels) as frames:
+                    decibels = _measure(clean, frames, peak)
+            except FileError as error:
+                if error.path == clean.name:
+                    raise
+                report_error(error)
+                failed = True
+                continue
+            if as_json:
+                # JSON has no infinity. A string, unlike null, still sorts above every number in jq.
+                number = decibels if math.isfinite(decibels) else str(decibels)
+                click.echo(json.dumps({"reference": reference, "test": test, "psnr": number}))
+            else:
+                click.echo(f"{decibels:.2f}" + (f"\t{click.format_filename(test)}" if len(tests) > 1 else ""))
+            if minimum is not None and decibels < minimum:
+                click.echo(f"{frames.name}: {decibels:.4f} dB is below the minimum of {minimum:g}", err=True)
+                fell_short = True
+    if failed or fell_short:
+        raise click.exceptions.Exit(1 if failed else _BELOW_MINIMUM)
+
+
+def _measure(reference: "ImageFile", test: "ImageFile", peak: float | None) -> float:
+    from ..metrics import PsnrMeter
+
+    if len(reference) != len(test):
+        raise FileError(test.name, f"frame counts differ: the reference has {len(reference)}, this file {len(test)}")
+    meter = PsnrMeter(peak)
+    try:
+        for expected, found in zip(reference, test, strict=True):
+            meter.add(expected.colour, found.colour, expected.white, found.white)
+        return meter.decibels
+    except InputError as error:
+        raise FileError(test.name, error) from error

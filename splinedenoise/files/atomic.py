@@ -1,0 +1,107 @@
+"""Writes that either finish or leave the old file whole."""
+
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+
+def is_standard_stream(path: PathLike) -> bool:
+    """Whether `path` is `-`, which stands for standard input or output."""
+    return os.fspath(path) == "-"
+
+
+def output_name(path: PathLike) -> str:
+    """What messages call this output."""
+    return "standard output" if is_standard_stream(path) else os.fspath(path)
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = (), force: bool = False) -> None:
+    """Refuse, before any work is done, a path that cannot be written, or that is an input without `force`."""
+    if is_standard_stream(path):
+        return
+    try:
+        fault = _fault_of(path, () if force else inputs)
+    except OSError as error:
+        raise FileError(path, error) from error
+    if fault:
+        raise FileError(path, fault)
+
+
+def _fault_of(path: PathLike, inputs: Iterable[PathLike]) -> str | None:
+    given, real = Path(path), _real(path)
+    if given.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        return "is a folder, not a file"
+    if given.exists():
+        if any(
+            not is_standard_stream(source) and Path(source).exists() and given.samefile(source) for source in inputs
+        ):
+            return "is also an input; add --force to replace it"
+        if not os.access(given, os.W_OK):
+            return "permission denied"
+        if not given.is_file():
+            return None
+    if not real.parent.is_dir():
+        return f"the folder {real.parent if given.is_symlink() else given.parent} does not exist"
+    # Only trying tells for sure: permission bits say nothing of read-only mounts or network file systems.
+    with tempfile.TemporaryFile(dir=real.parent):
+        return None
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """A seekable binary file that becomes `path` only if the block ends without an error. `-` is standard output."""
+    is_stream = is_standard_stream(path) or (Path(path).exists() and not Path(path).is_file())
+    try:
+        with _spooled(path) if is_stream else _renamed_into_place(_real(path)) as file:
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise FileError(output_name(path), error) from error
+
+
+def _real(path: PathLike) -> Path:
+    """Writing through a symbolic link replaces the file it names, not the link."""
+    return Path(os.path.realpath(path))
+
+
+@contextmanager
+def _renamed_into_place(path: Path) -> Iterator[BinaryIO]:
+    # Not from tempfile, whose files only their owner can read. The name is cut to stay within the system's limit.
+    partial = path.with_name(f".{path.name[:48]}.{secrets.token_hex(4)}.part")
+    try:
+        with partial.open("x+b") as file:
+            with suppress(OSError):  # no earlier file, or a file system without permissions
+                shutil.copymode(path, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def _spooled(path: PathLike) -> Iterator[BinaryIO]:
+    """Pipes and devices can be neither renamed over nor sought in, so they get a copy of the finished file."""
+    with tempfile.TemporaryFile() as file:
+        yield file
+        file.seek(0)
+        if is_standard_stream(path):
+            sys.stdout.flush()
+            shutil.copyfileobj(file, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        else:
+            with Path(path).open("wb") as stream:
+                shutil.copyfileobj(file, stream)

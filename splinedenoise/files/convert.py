@@ -1,0 +1,161 @@
+"""Turn a frame into one that a format can hold, and name each thing that is lost on the way."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..levels import cast, data_range, has_own_units, row_bands, type_range
+from .formats import EXIF, GAMMA, GEO, ICC, IMAGEJ, RESOLUTION, TIMING, Depth, Format
+from .image import MODEL_CHANNELS, ColourModel, Image, squeeze_channel
+from .metadata import Metadata
+
+NoteLoss = Callable[[str], None]
+
+_LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
+_ICC_SPACES: dict[ColourModel, bytes] = {"grey": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
+
+
+def convert_for(format: Format, image: Image, note_loss: NoteLoss) -> Image:
+    """`image` with only the channels, depth and metadata that `format` has room for."""
+    if not format.bands:
+        image = _without_bands(image, note_loss)
+    if image.model == "cmyk" and "cmyk" not in format.models:
+        note_loss("CMYK was converted to RGB")
+        image = _cmyk_to_rgb(image)
+    if image.has_alpha and not format.alpha:
+        image = _on_white(image, note_loss)
+    if image.model not in format.models:
+        image = _to_rgb(image) if image.model == "grey" else _to_grey(image, note_loss)
+    image = _with_depth(image, format.depth(image), note_loss)
+    return _with_kept_metadata(image, format, note_loss)
+
+
+def _without_bands(image: Image, note_loss: NoteLoss) -> Image:
+    kept = [*range(MODEL_CHANNELS[image.model]), *[-1] * image.has_alpha]
+    if len(kept) == image.channels:
+        return replace(image, pixels=squeeze_channel(image.pixels))
+    note_loss(f"{image.channels - len(kept)} of {image.channels} channels were dropped")
+    return replace(image, pixels=squeeze_channel(image.pixels[..., kept]))
+
+
+def _map_colours(image: Image, channels: int, formula: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Apply `formula` to the pixels as (rows, columns, channels) from 0 to 1, and return to the image's units."""
+    black, white = type_range(image.pixels.dtype, image.white)
+    result = np.empty((*image.pixels.shape[:2], channels), image.pixels.dtype)
+    for rows in row_bands(image.pixels.shape):
+        unit = (np.atleast_3d(image.pixels[rows]).astype(np.float64) - black) / (white - black)
+        result[rows] = cast(formula(unit) * (white - black) + black, result.dtype, image.white)
+    return squeeze_channel(result)
+
+
+def _cmyk_to_rgb(image: Image) -> Image:
+    def by_formula(inks: np.ndarray) -> np.ndarray:
+        return np.dstack([(1 - inks[..., :3]) * (1 - inks[..., 3:4]), inks[..., 4:]])
+
+    formula = _by_profile(image.metadata.icc_profile) or by_formula
+    pixels = _map_colours(image, image.channels - 1, formula)
+    return replace(image, pixels=pixels, model="rgb", metadata=replace(image.metadata, icc_profile=None))
+
+
+def _by_profile(profile: bytes | None) -> Callable[[np.ndarray], np.ndarray] | None:
+    """The conversion from inks to sRGB that a CMYK profile defines, if there is a usable one."""
+    import imagecodecs
+
+    def by_profile(inks: np.ndarray) -> np.ndarray:
+        assert profile is not None
+        rgb = imagecodecs.cms_transform(
+            cast(inks[..., :4] * 65535, np.uint16),
+            profile,
+            imagecodecs.cms_profile("srgb"),
+            colorspace="cmyk",
+            outcolorspace="rgb",
+        )
+        return np.dstack([rgb / 65535, inks[..., 4:]])
+
+    if profile is None:
+        return None
+    try:
+        by_profile(np.zeros((2, 2, 4)))
+    except imagecodecs.CmsError:
+        return None
+    return by_profile
+
+
+def _on_white(image: Image, note_loss: NoteLoss) -> Image:
+    if np.all(image.alpha == type_range(image.pixels.dtype, image.white)[1]):
+        return replace(image, pixels=image.colour, has_alpha=False)
+    note_loss("transparency (alpha) was flattened onto white")
+    paper = 0 if image.model == "cmyk" else 1
+    pixels = _map_colours(image, image.channels - 1, lambda unit: paper + (unit[..., :-1] - paper) * unit[..., -1:])
+    return replace(image, pixels=pixels, has_alpha=False)
+
+
+def _to_rgb(image: Image) -> Image:
+    return replace(image, pixels=np.atleast_3d(image.pixels)[..., [0, 0, 0, *[1] * image.has_alpha]], model="rgb")
+
+
+def _to_grey(image: Image, note_loss: NoteLoss) -> Image:
+    note_loss("colour was converted to grey")
+    return replace(image, pixels=_map_colours(image, 1, lambda rgb: (rgb @ _LUMA)[..., None]), model="grey")
+
+
+def _with_depth(image: Image, depth: Depth, note_loss: NoteLoss) -> Image:
+    source, (dtype, white) = image.pixels, depth
+    if (source.dtype, image.white) == depth:
+        return image
+    if source.dtype.kind == dtype.kind == "f":
+        if source.itemsize > dtype.itemsize:
+            note_loss(f"{source.dtype} samples were rounded to {dtype}")
+        return replace(image, pixels=source.astype(dtype), white=white)
+
+    # Nobody fills a 32-bit integer: scaled by its type, such an image would come out flat.
+    stretch = has_own_units(image.colour) or (source.dtype.kind != "f" and source.itemsize > 2)
+    nominal = type_range(source.dtype, image.white)
+    low, high = data_range(image.colour) if stretch else nominal
+    top = type_range(dtype, white)[1]
+    if source.dtype != bool and (low, high) != (0, top):
+        bits = "floats" if white is None else f"{int(white).bit_length()}-bit"
+        note_loss(f"{source.dtype} levels {low:.10g} to {high:.10g} were scaled to 0 to {top} ({bits})")
+
+    pixels = np.empty(source.shape, dtype)
+    for rows in row_bands(source.shape):
+        unit = (source[rows].astype(np.float64) - low) / (high - low)
+        if image.has_alpha:
+            unit[..., -1] = (source[rows, :, -1].astype(np.float64) - nominal[0]) / (nominal[1] - nominal[0])
+        if not ((unit >= 0) & (unit <= 1)).all():
+            note_loss("samples beyond that range, or not finite, were clipped")
+        pixels[rows] = cast(unit * top, dtype, white)
+    return replace(image, pixels=pixels, white=white)
+
+
+def _with_kept_metadata(image: Image, format: Format, note_loss: NoteLoss) -> Image:
+    metadata = image.metadata
+    lost = [kind for kind, present in _kinds_in(metadata).items() if present and kind not in format.keeps]
+    # A profile for other channels than the file has would make it invalid.
+    if ICC not in lost and metadata.icc_profile and metadata.icc_profile[16:20] != _ICC_SPACES[image.model]:
+        lost.append(ICC)
+        metadata = replace(metadata, icc_profile=None)
+    is_ratio = metadata.resolution is not None and metadata.resolution.unit is None
+    if RESOLUTION not in lost and is_ratio and format.name not in ("PNG", "TIFF"):
+        lost.append(RESOLUTION)
+    for kind in lost:
+        note_loss(f"dropped the {kind}")
+    if RESOLUTION in lost:
+        metadata = replace(metadata, resolution=None)
+    return replace(image, metadata=metadata)
+
+
+def _kinds_in(metadata: Metadata) -> dict[str, object]:
+    colour_chunks = dict(metadata.png_colour_chunks)
+    # Files that say nothing are taken as sRGB, so to drop a statement of just that loses nothing.
+    says_srgb = b"sRGB" in colour_chunks or colour_chunks.get(b"gAMA") == (45455).to_bytes(4)
+    return {
+        ICC: metadata.icc_profile,
+        EXIF: metadata.exif,
+        RESOLUTION: metadata.resolution,
+        TIMING: metadata.duration is not None,
+        GAMMA: colour_chunks and not says_srgb and not metadata.icc_profile,
+        IMAGEJ: metadata.tiff and metadata.tiff.is_imagej,
+        GEO: metadata.tiff and metadata.tiff.geo_tags,
+    }

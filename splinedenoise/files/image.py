@@ -1,0 +1,79 @@
+"""One frame of an image file."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..levels import cast, check_image_array, type_range
+from .metadata import Metadata
+
+ColourModel = Literal["grey", "rgb", "cmyk"]
+MODEL_CHANNELS: dict[ColourModel, int] = {"grey": 1, "rgb": 3, "cmyk": 4}
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """One frame, upright, in the file's own sample type and units.
+
+    Attributes:
+        pixels: (rows, columns) or (rows, columns, channels), in native byte order; bool for 1-bit files.
+        white: The level of full intensity, such as 255, 1023 or 65535. None for floats.
+        has_alpha: Whether the last channel is straight (not premultiplied) opacity.
+        model: What the first channels mean. Any further ones, alpha aside, are bands of a multispectral file.
+        metadata: What the file said besides, to be written back.
+    """
+
+    pixels: np.ndarray = field(repr=False)
+    white: float | None
+    has_alpha: bool = False
+    model: ColourModel = "grey"
+    metadata: Metadata = field(default_factory=Metadata)
+
+    def __post_init__(self) -> None:
+        check_image_array(self.pixels)
+        if self.channels < MODEL_CHANNELS[self.model] + self.has_alpha:
+            kind = self.model + " with alpha" * self.has_alpha
+            raise InputError(f"an array of shape {self.pixels.shape} has too few channels for {kind}")
+
+    @classmethod
+    def from_array(cls, array: ArrayLike, *, white: float | None = None, metadata: Metadata | None = None) -> "Image":
+        """Take 1 to 4 channels as grey, grey and alpha, RGB and RGBA. White defaults to the top of the type."""
+        pixels = np.asarray(array)
+        check_image_array(pixels)
+        pixels = squeeze_channel(pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
+        channels = pixels.shape[2] if pixels.ndim == 3 else 1
+        if white is None and pixels.dtype.kind != "f":
+            white = type_range(pixels.dtype)[1]
+        return cls(pixels, white, channels in (2, 4), "rgb" if channels in (3, 4) else "grey", metadata or Metadata())
+
+    @property
+    def channels(self) -> int:
+        """The number of channels, alpha included."""
+        return self.pixels.shape[2] if self.pixels.ndim == 3 else 1
+
+    @property
+    def colour(self) -> np.ndarray:
+        """A view of the pixels without alpha; (rows, columns) for grey."""
+        return squeeze_channel(self.pixels[..., :-1] if self.has_alpha else self.pixels)
+
+    @property
+    def alpha(self) -> np.ndarray | None:
+        """A view of the opacity, if there is any."""
+        return self.pixels[..., -1] if self.has_alpha else None
+
+    def with_colour(self, colour: ArrayLike) -> "Image":
+        """This image with other colour samples, in its units. Another type is rounded and clipped to its own."""
+        colour = np.asarray(colour)
+        if colour.shape != self.colour.shape:
+            raise InputError(f"expected colour samples of shape {self.colour.shape}, not {colour.shape}")
+        if colour.dtype != self.pixels.dtype:
+            colour = cast(colour, self.pixels.dtype, self.white)
+        return replace(self, pixels=colour if self.alpha is None else np.dstack([colour, self.alpha]))
+
+
+def squeeze_channel(pixels: np.ndarray) -> np.ndarray:
+    """Drop a channel axis of length one."""
+    return pixels[..., 0] if pixels.shape[2:] == (1,) else pixels

@@ -1,0 +1,6 @@
+"""PNG and animated PNG. imagecodecs codes the samples, at any depth; the chunks around them are handled here."""
+
+from .reader import read
+from .writer import write
+
+__all__ = ["read", "write"]

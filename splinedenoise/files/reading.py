@@ -1,0 +1,100 @@
+"""Open an image file by its content, and decode its frames one at a time."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ..defaults import MAX_PIXELS
+from ..errors import FileError, SplineDenoiseError, describe
+from .atomic import PathLike, is_standard_stream
+from .codec import Frames
+from .formats import SIGNATURE_BYTES, format_of_content
+from .image import Image
+
+
+class ImageFile:
+    """An open file. `len` counts its frames, and each pass over it decodes them afresh, one at a time."""
+
+    def __init__(self, name: str, file: BinaryIO, max_pixels: int) -> None:
+        head = file.read(SIGNATURE_BYTES)
+        format = format_of_content(head)
+        if format is None:
+            known = "PNG, TIFF, JPEG, WebP, BMP, GIF, Netpbm or NPY"
+            raise FileError(name, f"not a {known} image" if head else "the file is empty")
+        self.name, self.format = name, format.name
+        file.seek(0)
+        read = format.codec.read
+        with self._decoding():
+            self._frames: Frames = read(file, max_pixels)
+        self.longest_side = self._frames.longest_side
+
+    def __len__(self) -> int:
+        return self._frames.count
+
+    def __iter__(self) -> Iterator[Image]:
+        frames = self._frames.decode_from(0)
+        for _ in range(len(self)):
+            yield self._next(frames)
+
+    def frame(self, index: int) -> Image:
+        """One frame, counted from 0, or from the end if negative."""
+        if not -len(self) <= index < len(self):
+            raise FileError(self.name, f"has no frame {index}; its frames are 0 to {len(self) - 1}")
+        return self._next(self._frames.decode_from(index % len(self)))
+
+    def _next(self, frames: Iterator[Image]) -> Image:
+        with self._decoding():
+            image = next(frames)
+        return replace(image, metadata=replace(image.metadata, format=self.format))
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except (SplineDenoiseError, MemoryError) as error:
+            raise FileError(self.name, error) from error
+        except Exception as error:  # decoders raise nearly every built-in exception on damaged data
+            cause = f"truncated, damaged or unsupported {self.format} file ({describe(error)})"
+            raise FileError(self.name, cause) from error
+
+
+@contextmanager
+def open_image(source: PathLike, max_pixels: int = MAX_PIXELS) -> Iterator[ImageFile]:
+    """Open a file, or standard input for `-`. A frame of more than `max_pixels` is refused from its header."""
+    name = "standard input" if is_standard_stream(source) else os.fspath(source)
+    with ExitStack() as stack:
+        try:
+            file = sys.stdin.buffer if is_standard_stream(source) else stack.enter_context(Path(source).open("rb"))
+            if file.isatty():
+                raise FileError(name, "is a terminal; pipe an image in, or name a file")
+            if is_standard_stream(source) or not file.seekable():
+                stream, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(stream, file)
+                file.seek(0)
+            opened = ImageFile(name, file, max_pixels)
+        except OSError as error:
+            raise FileError(name, error) from error
+        yield opened
+
+
+def read_image(path: PathLike, *, frame: int | None = None, max_pixels: int = MAX_PIXELS) -> Image:
+    """Read an image as a viewer shows it, in the file's own sample type and units.
+
+    Args:
+        path: A PNG, TIFF, JPEG, WebP, BMP, GIF, Netpbm or NPY file, whatever its extension; `-` is standard input.
+        frame: Which frame of a stack or an animation, from 0. Such a file is refused without it.
+        max_pixels: Larger frames are refused.
+
+    Raises:
+        FileError: The file is missing, damaged, too large or no image.
+    """
+    with open_image(path, max_pixels) as file:
+        if frame is None and len(file) > 1:
+            raise FileError(file.name, f"holds {len(file)} frames, not one image (read_image picks one with frame=)")
+        return file.frame(frame or 0)

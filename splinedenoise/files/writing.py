@@ -1,0 +1,114 @@
+"""Write frames in the format that the output's extension names."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from numpy.typing import ArrayLike
+
+from ..defaults import JPEG_QUALITY
+from ..errors import FileError, InputError
+from .atomic import PathLike, atomic_write, check_output, is_standard_stream, output_name
+from .codec import WriteJob
+from .convert import convert_for
+from .formats import FORMATS, Format, format_of_name
+from .image import Image
+from .reading import ImageFile
+
+
+def check_image_output(
+    target: PathLike, inputs: Iterable[PathLike] = (), force: bool = False, *, source: ImageFile | None = None
+) -> None:
+    """Refuse an unusable path or extension before any work is done; with `source`, also a format too small for it."""
+    if is_standard_stream(target):
+        if sys.stdout.isatty():
+            raise FileError(output_name(target), "is a terminal; redirect the image, or name a file")
+        return
+    check_output(target, inputs, force)
+    format = format_of_name(target)
+    if source is not None:
+        _check_count(target, format, len(source))
+        _check_side(target, format, source.longest_side)
+
+
+def is_lossy(target: PathLike, source: ImageFile) -> bool:
+    """Whether compression will alter the samples of `source` on their way to `target`."""
+    return (source.format if is_standard_stream(target) else format_of_name(target).name) == "JPEG"
+
+
+def write_frames(target: PathLike, frames: Iterable[Image], count: int, quality: int = JPEG_QUALITY) -> None:
+    """Write `count` frames atomically, taking them one at a time, and warn once of all that the format cannot hold.
+
+    `-` is standard output, in the format that the frames were read from.
+    """
+    if not 1 <= quality <= 100:
+        raise InputError(f"quality must be from 1 to 100, not {quality}")
+    if count < 1:
+        raise FileError(output_name(target), "there are no frames to write")
+    frames = _exactly(count, frames, target)
+    if is_standard_stream(target):
+        first = next(frames)
+        format, frames = FORMATS[first.metadata.format or "PNG"], chain([first], frames)
+    else:
+        format = format_of_name(target)
+    _check_count(target, format, count)
+
+    losses: dict[str, None] = {}  # a set that keeps its order
+    job = WriteJob(format.name, count, quality, note_loss=lambda loss: losses.setdefault(loss))
+    with atomic_write(target) as file:
+        format.codec.write(file, _converted(frames, format, job.note_loss, target), job)
+    if losses:
+        warnings.warn(f"{output_name(target)}: to fit {format.name}, {'; '.join(losses)}", stacklevel=2)
+
+
+def write_image(path: PathLike, image: Image | ArrayLike, *, quality: int = JPEG_QUALITY) -> None:
+    """Write an image atomically, in the format that the extension names.
+
+    What the format cannot hold is converted or left out, with one warning that says what.
+
+    Args:
+        path: The file to create or replace; `-` is standard output.
+        image: An `Image`, or an array with 1 to 4 channels: grey, grey and alpha, RGB or RGBA.
+        quality: Of JPEG output, from 1 to 100.
+
+    Raises:
+        FileError: The path or its extension is unusable, or the write failed. An earlier file is left as it was.
+    """
+    check_image_output(path)
+    write_frames(path, [image if isinstance(image, Image) else Image.from_array(image)], 1, quality)
+
+
+def _check_count(target: PathLike, format: Format, count: int) -> None:
+    if count > 1 and not format.several_frames:
+        raise FileError(output_name(target), f"{format.name} holds one frame, not {count}; use .tif")
+
+
+def _check_side(target: PathLike, format: Format, side: int) -> None:
+    if side > format.longest_side:
+        cause = f"{format.name} holds at most {format.longest_side} pixels a side, not {side}; use .png or .tif"
+        raise FileError(output_name(target), cause)
+
+
+def _exactly(count: int, frames: Iterable[Image], target: PathLike) -> Iterator[Image]:
+    """Headers are written from `count`, so any other number of frames would make a corrupt file."""
+    given = 0
+    for given, frame in enumerate(frames, 1):
+        if given > count:
+            break
+        yield frame
+    if given != count:
+        raise FileError(output_name(target), f"expected {count} frames, got {'more' if given > count else given}")
+
+
+def _converted(
+    frames: Iterable[Image], format: Format, note_loss: Callable[[str], None], target: PathLike
+) -> Iterator[Image]:
+    layouts = set()
+    for frame in frames:
+        _check_side(target, format, max(frame.pixels.shape[:2]))
+        frame = convert_for(format, frame, note_loss)
+        layouts.add((frame.pixels.shape, frame.pixels.dtype, frame.white))
+        if len(layouts) > 1 and not format.unlike_frames:
+            raise FileError(output_name(target), f"{format.name} cannot hold frames of unlike size or type; use .tif")
+        yield frame

@@ -1,0 +1,66 @@
+"""Which sample values stand for black and white, and casts that round and clip."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .errors import InputError
+
+_BAND_SAMPLES = 1 << 18
+
+
+def check_image_array(array: np.ndarray) -> None:
+    """Refuse anything but real numbers shaped (rows, columns) or (rows, columns, channels)."""
+    if array.dtype.kind not in "buif" or array.dtype.itemsize > 8:
+        raise InputError(f"samples of type {array.dtype} are not supported")
+    if array.ndim not in (2, 3) or array.size == 0:
+        raise InputError(f"an image has rows, columns and perhaps channels, not the shape {array.shape}")
+
+
+def row_bands(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Runs of rows small enough that working on them in float64 costs no memory to speak of."""
+    rows = max(1, _BAND_SAMPLES // math.prod(shape[1:]))
+    return (slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows))
+
+
+def type_range(dtype: DTypeLike, white: float | None = None) -> tuple[float, float]:
+    """Black and white for a sample type: all of an integer type, or 0 to 1. A known `white` replaces the top."""
+    dtype = np.dtype(dtype)
+    low, high = (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)) if dtype.kind in "ui" else (0, 1)
+    return low, high if white is None else white
+
+
+def has_own_units(array: np.ndarray) -> bool:
+    """Whether these are floats that mostly lie outside 0 to 1, such as kelvins or counts."""
+    if array.dtype.kind != "f":
+        return False
+    outside = finite = 0
+    for rows in row_bands(array.shape):
+        values = array[rows][np.isfinite(array[rows])]
+        outside += int(np.count_nonzero((values < 0) | (values > 1)))
+        finite += values.size
+    return 2 * outside > finite
+
+
+def data_range(array: np.ndarray) -> tuple[float, float]:
+    """The least and greatest finite samples, at least a little apart."""
+    finite = np.isfinite(array)
+    first = array.flat[finite.argmax()]
+    low, high = float(array.min(where=finite, initial=first)), float(array.max(where=finite, initial=first))
+    return (low, high) if low < high else (min(low, 0.0), max(high, 1.0))
+
+
+def cast(values: np.ndarray, dtype: DTypeLike, white: float | None = None) -> np.ndarray:
+    """`values` as `dtype`. For integers and booleans they are rounded and clipped, and NaN becomes 0."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "f":
+        return values.astype(dtype, copy=False)
+    low, high = type_range(dtype, white)
+    if float(high) > high:  # the top of a 64-bit type rounds up as a float, and would wrap around
+        high = math.nextafter(high, 0)
+    result = np.empty(values.shape, dtype)
+    for rows in row_bands(values.shape):
+        result[rows] = np.nan_to_num(np.rint(values[rows], dtype=np.float64).clip(low, high), copy=False)
+    return result

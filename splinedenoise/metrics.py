@@ -1,0 +1,103 @@
+"""Peak signal-to-noise ratio."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+from .levels import check_image_array, has_own_units, row_bands, type_range
+
+
+def psnr(reference: ArrayLike, test: ArrayLike, *, peak: float | None = None) -> float:
+    """`10 log10(peak^2 / mean squared error)` in dB, over all channels; infinite for equal images.
+
+    Images of different types are compared with each type's black and white aligned (0 and 1 for floats), so an
+    8-bit image equals its 16-bit copy. Samples that are not finite are left out.
+
+    Args:
+        reference: The clean image.
+        test: The image to score, of the same size.
+        peak: In the reference's levels. By default the range of its type: 255, 65535, or 1 for floats.
+    """
+    meter = PsnrMeter(peak)
+    meter.add(np.asarray(reference), np.asarray(test))
+    return meter.decibels
+
+
+class PsnrMeter:
+    """The PSNR of many frames together, without holding them."""
+
+    def __init__(self, peak: float | None = None) -> None:
+        if peak is not None and not 0 < peak < math.inf:
+            raise InputError(f"peak must be finite and positive, not {peak}")
+        self._peak = peak
+        self._squares = 0.0  # of errors as shares of the peak
+        self._samples = 0
+
+    def add(
+        self,
+        reference: np.ndarray,
+        test: np.ndarray,
+        reference_white: float | None = None,
+        test_white: float | None = None,
+    ) -> None:
+        """Count in one pair of frames. A white level is needed only where it is not the top of the type."""
+        reference, test = _same_shape(reference, test)
+        black, white = type_range(reference.dtype, reference_white)
+        test_black, test_white = type_range(test.dtype, test_white)
+        rescales = (test_black, test_white) != (black, white)
+        if self._peak is None or rescales:
+            _check_scale(reference, test, rescales)
+
+        for rows in row_bands(reference.shape):
+            expected, found = reference[rows].astype(np.float64), test[rows].astype(np.float64)
+            if rescales:  # multiplying first keeps whole levels exact
+                found = (found - test_black) * (white - black) / (test_white - test_black) + black
+            known, present = np.isfinite(expected), np.isfinite(found)
+            if (known & ~present).any():
+                warnings.warn("the PSNR leaves out samples that are finite only in the reference", stacklevel=3)
+            if not (both := known & present).all():
+                expected, found = expected[both], found[both]
+            self._squares += float(np.square((found - expected) / (self._peak or white - black)).sum())
+            self._samples += expected.size
+
+    @property
+    def decibels(self) -> float:
+        if not self._samples:
+            raise InputError("no sample is finite in both images")
+        return 10 * math.log10(self._samples / self._squares) if self._squares else math.inf
+
+
+def _check_scale(reference: np.ndarray, test: np.ndarray, rescales: bool) -> None:
+    """Object where the answer would rest on the range of a type that says nothing about the data."""
+    if any(array.dtype.kind in "iu" and array.itemsize == 8 for array in (reference, test)):
+        remedy = "convert both images to one type" if rescales else "give the peak"
+        raise InputError(f"64-bit integers have no customary white level; {remedy}")
+    if has_own_units(reference) or (rescales and has_own_units(test)):
+        remedy = "convert both images to one type" if rescales else "give the peak (--peak)"
+        warnings.warn(f"floats are taken to run from 0 to 1, but most of these do not; {remedy}", stacklevel=4)
+
+
+def _same_shape(reference: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    check_image_array(reference)
+    check_image_array(test)
+    if reference.shape == test.shape:
+        return reference, test
+    pair = _as_grey(reference), _as_grey(test)
+    if pair[0].shape != pair[1].shape:
+        raise InputError(f"sizes differ: the reference is {_size(reference)}, the test image {_size(test)}")
+    return pair
+
+
+def _as_grey(array: np.ndarray) -> np.ndarray:
+    """Formats without a grey mode, such as WebP, store grey as three equal channels."""
+    if array.shape[2:] in ((1,), (3,)) and (array == array[..., :1]).all():
+        return array[..., 0]
+    return array
+
+
+def _size(array: np.ndarray) -> str:
+    channels = f" with {array.shape[2]} channels" if array.ndim == 3 else ""
+    return f"{array.shape[1]} x {array.shape[0]}{channels}"

@@ -1,0 +1,103 @@
+"""Add Gaussian and impulse noise to an image, as MATLAB's `imnoise` and scikit-image's `random_noise` do."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..defaults import NOISE_DENSITY, NOISE_VARIANCE
+from ..errors import InputError
+from ..levels import cast, check_image_array, data_range, has_own_units, row_bands, type_range
+
+
+def add_noise(
+    image: ArrayLike,
+    *,
+    variance: float | None = None,
+    sigma: float | None = None,
+    density: float | None = None,
+    random_density: float | None = None,
+    per_pixel: bool = False,
+    white: float | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> np.ndarray:
+    """A noisy copy of `image`, of the same type: clipped Gaussian noise, then random values, then salt and pepper.
+
+    With no kind of noise named, the variance is 0.01 and the density 0.05. Otherwise only the kinds named are added.
+
+    Args:
+        image: (rows, columns) or (rows, columns, channels). Every channel gets noise, so leave alpha out.
+        variance: Of the Gaussian noise, with black as 0 and white as 1.
+        sigma: Its standard deviation in the image's own levels, instead of `variance`.
+        density: The share of samples set to black or white, with equal odds.
+        random_density: The share of samples set to a uniformly random level.
+        per_pixel: Let an impulse hit all channels of a pixel, so that salt and pepper is white and black on colour.
+        white: The level of white, such as 4095. By default the top of an integer type, or 1 for floats. Floats
+            that mostly lie outside 0 to 1 have their own extremes for black and white.
+        seed: The same seed gives the same noise.
+    """
+    clean = np.asarray(image)
+    check_image_array(clean)
+    _check_amounts(variance, sigma, density, random_density)
+    if variance is None and sigma is None and density is None and random_density is None:
+        variance, density = NOISE_VARIANCE, NOISE_DENSITY
+    noisy = clean.copy()
+    if not (variance or sigma or density or random_density):
+        return noisy
+
+    low, high = _black_and_white(clean, white, matters=bool(variance or density or random_density))
+    sigma = math.sqrt(variance) * (high - low) if variance else sigma
+    rng = np.random.default_rng(seed)
+    for rows in row_bands(clean.shape):
+        band = noisy[rows]
+        if sigma:
+            values = band + sigma * rng.standard_normal(band.shape)
+            # Floats beyond the range, such as highlights, are data: only what noise took there is clipped.
+            np.clip(values, low, high, out=values, where=(band >= low) & (band <= high))
+            band[:] = cast(values, band.dtype, high)
+        sites = band.shape[:2] + (1,) * (band.ndim - 2) if per_pixel else band.shape
+        if random_density:
+            np.copyto(band, _random_levels(rng, band, low, high), where=rng.random(sites) < random_density)
+        if density:
+            draw = rng.random(sites)
+            np.copyto(band, band.dtype.type(high), where=draw < density)
+            np.copyto(band, band.dtype.type(low), where=draw < density / 2)
+    return noisy
+
+
+def _check_amounts(
+    variance: float | None, sigma: float | None, density: float | None, random_density: float | None
+) -> None:
+    if variance is not None and sigma is not None:
+        raise InputError("give variance or sigma, not both")
+    for name, amount in (("variance", variance), ("sigma", sigma)):
+        if amount is not None and not 0 <= amount < math.inf:
+            raise InputError(f"{name} must be finite and not negative, not {amount}")
+    for name, share in (("density", density), ("random_density", random_density)):
+        if share is not None and not 0 <= share <= 1:
+            raise InputError(f"{name} must be from 0 to 1, not {share}")
+
+
+def _black_and_white(clean: np.ndarray, white: float | None, matters: bool) -> tuple[float, float]:
+    """`matters` is false when the range only serves to clip noise of a given sigma."""
+    if white is None and has_own_units(clean):
+        if not matters:
+            return -math.inf, math.inf
+        low, high = data_range(clean)
+        warnings.warn(
+            "the samples are not on a scale of 0 to 1, so their extremes serve as black and white", stacklevel=3
+        )
+        return low, high
+    low, high = type_range(clean.dtype, white)
+    if not low < high < math.inf or (clean.dtype.kind != "f" and high > type_range(clean.dtype)[1]):
+        raise InputError(f"{white} cannot be the white level of {clean.dtype} samples")
+    if matters and high >= 2**62 and clean.dtype.kind != "f":
+        raise InputError("64-bit integers have no customary white level; convert them to 8 or 16 bits, or to floats")
+    return low, high
+
+
+def _random_levels(rng: np.random.Generator, like: np.ndarray, low: float, high: float) -> np.ndarray:
+    if like.dtype.kind == "f":
+        return rng.uniform(low, high, like.shape).astype(like.dtype)
+    return rng.integers(int(low), int(high), like.shape, endpoint=True).astype(like.dtype)
