@@ -1,0 +1,115 @@
+"""Telling salt and pepper from clipped Gaussian samples, by maximum likelihood over small cells.
+
+A cell is taken to be one of many flat patches, each with its own level and spread, or else an edge, which says nothing.
+The densities are shared by all cells, and are fitted by EM together with how common each kind of patch is.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from splinedenoise.noise.model import Impulses, Samples
+from splinedenoise.noise.windows import cell_sum
+
+CELL = 8
+_MOST_CELLS = 2000
+_ROUNDS = 10
+# How far salt and pepper are expected to differ, where the picture cannot tell.
+_IMBALANCE = 0.02
+
+
+@dataclass(frozen=True)
+class _Patches:
+    """For each patch: its chances of clipping, its log density as a quadratic, and the variance that clipping leaves."""
+
+    spread: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    quadratic: np.ndarray
+    variance_left: np.ndarray
+
+
+def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tuple[Impulses, np.ndarray]:
+    """The densities, and for each cell the share of the noise variance that its unclipped samples show."""
+    patches = _patches()
+    cells = _cell_statistics(samples, strays)
+    every = cells.reshape(-1, 5)
+    fitted = every[np.random.default_rng(0).permutation(len(every))[:_MOST_CELLS]]
+    pepper = salt = float(np.median(fitted[:, :2].min(axis=1) / (fitted[:, :3].sum(axis=1) + 1))) + 1e-3
+    prior = np.full(len(patches.low) + 1, 1 / len(patches.low))
+    for _ in range(_ROUNDS):
+        posterior = _posterior(fitted, prior, pepper, salt)
+        prior = posterior.mean(axis=0) + 1e-7
+        counts = (fitted[:, :3].T.astype(np.float32) @ posterior[:, :-1]).astype(float)
+        pepper, salt = _unexplained_extremes(counts)
+    left = _posterior(every, prior, pepper, salt) @ np.append(patches.variance_left, 0.3).astype(np.float32)
+    return Impulses(float(pepper), float(salt)), left.reshape(cells.shape[:-1])
+
+
+def _unexplained_extremes(counts: np.ndarray) -> np.ndarray:
+    """Pepper and salt, as the shares of low and high samples that clipping does not explain, given each patch's counts.
+
+    Each density is read from the patches that clip least at its end, and that are calm: a busy cell's values stop
+    sooner than a normal's tails do. A dark picture has no such patch for pepper, which then follows the salt.
+    """
+    patches, sizes = _patches(), counts.sum(axis=0) + 1e-9
+    calm = patches.spread <= 1.15 * np.quantile(patches.spread, 0.4, weights=sizes, method="inverted_cdf") + 0.02
+    clipped = np.array([patches.low, patches.high])
+    doubt = (clipped * np.where(calm, 0.1, 0.5)) ** 2 + 0.002**2
+    weights = 1 / doubt / ((sizes / doubt).sum(axis=1, keepdims=True))
+    seen, expected = (weights * counts[:2]).sum(axis=1), (weights * sizes * clipped).sum(axis=1)
+    spared = (1 - seen.sum()) / max(1 - expected.sum(), 0.05)
+    own, variance = seen - spared * expected, (weights * sizes * doubt).sum(axis=1)
+    borrowed = variance / (variance.sum() + _IMBALANCE**2)
+    densities = np.maximum(own + borrowed**2 * (own[::-1] - own), 1e-12)
+    return densities * min(1, 0.99 / densities.sum())
+
+
+def _cell_statistics(samples: Samples, strays: np.ndarray | None) -> np.ndarray:
+    """Per cell: the counts of low, high and inner samples, and the inner ones' sum and sum of squares."""
+    counts = [cell_sum(kind, CELL).astype(float) for kind in (samples.low, samples.high, samples.inner)]
+    good = samples.inner if strays is None else samples.inner & ~strays
+    values = (samples.values * good).astype(float)
+    # A stray still counts as an inner sample, but its value is taken from the rest of the cell.
+    kept = cell_sum(good, CELL)
+    counts[2] *= kept > 0
+    scale = counts[2] / np.maximum(kept, 1)
+    return np.stack([*counts, scale * cell_sum(values, CELL), scale * cell_sum(values**2, CELL)], axis=-1)
+
+
+def _posterior(cells: np.ndarray, prior: np.ndarray, pepper: float, salt: float) -> np.ndarray:
+    patches, spared = _patches(), 1 - pepper - salt
+    ends = np.log([pepper + spared * patches.low, salt + spared * patches.high])
+    terms = np.vstack([ends, patches.quadratic[0] + np.log(spared), patches.quadratic[1:]])
+    logs = np.empty((len(cells), len(prior)), np.float32)
+    logs[:, :-1] = cells @ terms
+    logs[:, -1] = _edge_log_likelihood(cells)
+    logs += np.log(prior).astype(np.float32)
+    logs -= logs.max(axis=1, keepdims=True)
+    np.exp(np.maximum(logs, -40, out=logs), out=logs)
+    logs /= logs.sum(axis=1, keepdims=True)
+    return logs
+
+
+def _edge_log_likelihood(cells: np.ndarray) -> np.ndarray:
+    """Any mix of low, high and inner samples is as likely as another, and the inner ones are uniform."""
+    counts = cells[:, :3]
+    return np.log(2) + special.gammaln(counts + 1).sum(axis=1) - special.gammaln(counts.sum(axis=1) + 3)
+
+
+@cache
+def _patches() -> _Patches:
+    grid = [(-1.0, 0.1)]  # Pure black.
+    for spread in np.r_[np.geomspace(0.002, 0.08, 9), np.geomspace(0.1, 0.6, 14)]:
+        # A narrow patch far from both ends never clips, so a wider one can stand in for it.
+        reach = 0.5 if spread > 0.03 else 4 * spread
+        levels = np.linspace(0, reach, int(reach / min(spread / 1.5, 0.06)) + 2)
+        grid += [(level, spread) for level in levels]
+    level, spread = np.array([*grid, *((1 - level, spread) for level, spread in grid)]).T
+    a, b = -level / spread, (1 - level) / spread
+    low, high = special.ndtr(a), special.ndtr(-b)
+    quadratic = np.array([-(a**2) / 2 - np.log(spread * np.sqrt(2 * np.pi)), level / spread**2, -0.5 / spread**2])
+    at_a, at_b = np.exp(-np.array([a, b]) ** 2 / 2) / np.sqrt(2 * np.pi) / np.maximum(1 - low - high, 1e-3)
+    return _Patches(spread, low, high, quadratic, 1 + a * at_a - b * at_b - (at_a - at_b) ** 2)

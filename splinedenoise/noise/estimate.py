@@ -1,0 +1,57 @@
+"""Estimating the whole noise model from the noisy samples alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from splinedenoise.noise.densities import CELL, estimate_densities
+from splinedenoise.noise.grain import estimate_grain
+from splinedenoise.noise.model import Grain, Impulses, NoiseModel, Samples
+from splinedenoise.noise.plateaus import saturated_areas
+from splinedenoise.noise.strays import weigh_strays
+from splinedenoise.noise.windows import cell_sum
+
+# Fewer strays than this do not disturb the estimate of the densities.
+_FEW_STRAYS = 0.005
+
+
+def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = None) -> NoiseModel:
+    """The noise in samples shaped (channel, patch, row, column). A given `sigma` is taken as it is."""
+    step = _level_step(samples, level)
+    impulses, variance_left = estimate_densities(samples)
+    saturated = saturated_areas(samples, impulses)
+    trust, _, found = weigh_strays(samples.values, samples.inner, step)
+    strays = samples.inner & (trust < 0.5)
+    if found.stray > _FEW_STRAYS:
+        impulses, variance_left = estimate_densities(samples, strays)
+    if sigma is None:
+        grains = tuple(map(estimate_grain, samples.values, samples.inner & ~strays, saturated, variance_left))
+    else:
+        grains = (Grain.white(sigma),) * len(samples.values)
+    return NoiseModel(replace(impulses, stray=found.stray, warm=found.warm), grains, step, _ends_reached(samples))
+
+
+def estimate_unclipped_noise(samples: Samples, trusted: np.ndarray, level: float, sigma: float | None) -> NoiseModel:
+    """The noise of the trusted samples as they stand, with no allowance for clipping or strays."""
+    if sigma is None:
+        unclipped = np.ones_like(cell_sum(trusted, CELL))
+        grains = tuple(map(estimate_grain, samples.values, trusted, np.zeros_like(trusted), unclipped))
+    else:
+        grains = (Grain.white(sigma),) * len(samples.values)
+    pepper, salt = (float((end & ~trusted).mean()) for end in (samples.low, samples.high))
+    return NoiseModel(Impulses(pepper, salt), grains, _level_step(samples, level))
+
+
+def _ends_reached(samples: Samples) -> tuple[bool, bool]:
+    """Several samples at an end with none just short of it were put there by impulses."""
+    low, high = (
+        bool(end.sum() <= 1 or (samples.inner & near).any())
+        for end, near in ((samples.low, samples.values < 0.05), (samples.high, samples.values > 0.95))
+    )
+    return low, high
+
+
+def _level_step(samples: Samples, level: float) -> float:
+    """The least gap between values, capped at that of 8 bits: a drawing in few shades is not coarsely measured."""
+    gaps = np.diff(np.unique(samples.values[samples.known]))
+    return max(float(np.clip(gaps.min(initial=1), 1e-6, 1 / 255)), level)

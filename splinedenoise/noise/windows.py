@@ -1,0 +1,38 @@
+"""Sums over neighbourhoods in the last two axes. Nothing lies beyond the border."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def window_sum(field: np.ndarray, side: int) -> np.ndarray:
+    """The sum over the `side` x `side` window around each sample; `side` is odd."""
+    *planes, height, width = field.shape
+    reach = side // 2
+    # Shifted slices are several times faster than `ndimage.uniform_filter` at these sizes, and have no running error.
+    padded = np.zeros((*planes, height + 2 * reach, width + 2 * reach), np.float32)
+    padded[..., reach : reach + height, reach : reach + width] = field
+    rows = padded[..., :height, :].copy()
+    for shift in range(1, side):
+        rows += padded[..., shift : shift + height, :]
+    total = rows[..., :width].copy()
+    for shift in range(1, side):
+        total += rows[..., shift : shift + width]
+    return total
+
+
+def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
+    """The sum over each cell of a `side` x `side` tiling."""
+    *planes, height, width = field.shape
+    padded = np.pad(field, [(0, 0)] * len(planes) + [(0, -height % side), (0, -width % side)])
+    rows = padded.reshape(*planes, -1, side, padded.shape[-1]).sum(axis=-2, dtype=np.result_type(field, np.float32))
+    return np.sum([rows[..., shift::side] for shift in range(side)], axis=0)
+
+
+def in_large_group(marked: np.ndarray, size: int) -> np.ndarray:
+    """The marked samples that touch, sideways or diagonally, in groups of at least `size`."""
+    touching = np.zeros((3,) * marked.ndim, bool)
+    touching[(1,) * (marked.ndim - 2)] = True
+    members = ndimage.label(marked, touching)[0][marked]
+    large = np.zeros_like(marked)
+    large[marked] = np.bincount(members)[members] >= size
+    return large

@@ -1,0 +1,32 @@
+"""Applying the packaged networks to fitted splines."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from splinedenoise.noise.likelihood import Fit
+from splinedenoise.noise.model import NoiseModel
+from splinedenoise.refine.features import describe
+from splinedenoise.refine.network import Map, Weights, forward
+
+NETWORKS = {1: "grey", 3: "colour"}
+
+
+def refine_planes(fits: Sequence[Fit], noise: NoiseModel, spread: Map = map) -> np.ndarray:
+    """The refined planes: three channels together, any other number one by one."""
+    together = len(fits) if len(fits) in NETWORKS else 1
+    planes = np.array([fit.spline for fit in fits])
+    for first in range(0, len(fits), together):
+        group = slice(first, first + together)
+        features, gate = describe(fits[group], noise.grains[group], noise.impulses)
+        correction = forward(packaged_weights(NETWORKS[together]), features, spread)
+        planes[group] += gate * correction[:, : planes.shape[1], : planes.shape[2]]
+    return planes
+
+
+@cache
+def packaged_weights(name: str) -> Weights:
+    with (resources.files(__package__) / "weights" / f"{name}.npz").open("rb") as file, np.load(file) as stored:
+        return {layer: stored[layer].astype(np.float32) for layer in stored}

@@ -1,0 +1,52 @@
+"""What the network sees, for training and for use alike.
+
+Every feature is in the picture's own units and ignores an offset, and the network has no biases. So scaling the
+picture scales the correction exactly, however faint or deep the data, and a flat clean area gets none.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from splinedenoise.noise.likelihood import Fit
+from splinedenoise.noise.model import Grain, Impulses
+from splinedenoise.noise.windows import window_sum
+
+# Per channel: five features at each pixel of a 2 x 2 block, and four for the block.
+FEATURES = 5 * 4 + 4
+# The network halves the resolution three times.
+BLOCK = 8
+
+
+def describe(fits: Sequence[Fit], grains: Sequence[Grain], impulses: Impulses) -> tuple[np.ndarray, np.ndarray]:
+    """The features (row / 2, column / 2, feature), padded to whole blocks, and the gate (channel, row, column).
+
+    The gate scales the correction. It closes on trusted samples as the noise vanishes, so that they stay as they are.
+    """
+    height, width = fits[0].spline.shape
+    padding = ((0, -height % BLOCK), (0, -width % BLOCK))
+    stray = impulses.stray + abs(impulses.warm) / 4
+    features, gates = [], []
+    for fit, grain in zip(fits, grains, strict=True):
+        planes = (fit.spline, fit.values, fit.trust, fit.exact, fit.doubtful)
+        u, z, trust, exact, doubtful = (np.pad(p, padding, "symmetric") if any(map(any, padding)) else p for p in planes)
+        down, across = np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])
+        contrast = np.sqrt(grain.sigma**2 + window_sum(down * down + across * across, 7) / 49)
+        residual, doubt = z - u, 1 - trust
+        rejected = doubtful * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
+        for plane in (down, across, trust * residual, contrast * doubt, rejected):
+            features += [plane[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+        level, noisy = _block_mean(u), 1 - _block_mean(exact.astype(np.float32))
+        features += [
+            noisy * grain.sigma,
+            noisy * np.interp(level, grain.brightness, grain.fine),
+            noisy * np.interp(level, grain.brightness, grain.coarse) / 2,
+            2 * stray**0.5 * _block_mean(contrast),
+        ]
+        gate = np.minimum(doubt + 30 * stray + 12 * max(grain.sigma, *grain.fine) / (contrast + 1e-12), 1)
+        gates.append((gate * ~exact)[:height, :width])
+    return np.moveaxis(np.array(features, np.float32), 0, -1), np.array(gates)
+
+
+def _block_mean(plane: np.ndarray) -> np.ndarray:
+    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4

@@ -1,0 +1,1 @@
+"""Training the refinement networks. Run `python -m training --help`."""
