@@ -28,7 +28,7 @@ def row_bands(shape: tuple[int, ...]) -> Iterator[slice]:
 def type_range(dtype: DTypeLike, white: float | None = None) -> tuple[float, float]:
     """Black and white for a sample type: all of an integer type, or 0 to 1. A known `white` replaces the top."""
     dtype = np.dtype(dtype)
-    low, high = (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)) if dtype.kind in "ui" else (0, 1)
+    low, high = (np.iinfo(dtype.name).min, np.iinfo(dtype.name).max) if dtype.kind in "ui" else (0, 1)
     return low, high if white is None else white
 
 

@@ -10,7 +10,7 @@ from PIL.ImageFile import ImageFile
 from .codec import Frames, WriteJob, grey_if_neutral
 from .image import Image
 from .metadata import Metadata, resolution_from
-from .pillow import frames_of, to_array, to_picture
+from .pillow import encode, frames_of, to_array
 
 _RESOLUTION_OFFSET = 38
 
@@ -34,7 +34,7 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
         rgba = image.pixels if image.model == "rgb" else image.pixels[..., [0, 0, 0, 1]]
         file.write(imagecodecs.bmp_encode(np.ascontiguousarray(rgba)))
     else:
-        to_picture(image).save(file, "BMP")
+        file.write(encode(image, "BMP"))
     # Both libraries make up a resolution where there is none.
     per_metre = image.metadata.resolution.per_metre() if image.metadata.resolution else (0, 0)
     if max(per_metre) >= 2**31:

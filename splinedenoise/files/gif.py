@@ -3,7 +3,7 @@
 import os
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import PIL.Image
@@ -74,7 +74,7 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
             plays = image.metadata.plays or 0
             if job.count > 1 and plays != 1:
                 file.write(b"!\xff\x0bNETSCAPE2.0" + struct.pack("<BBHB", 3, 1, min(max(plays - 1, 0), 65535), 0))
-        options: dict[str, object] = {"include_color_table": True, "disposal": _CLEAR if image.has_alpha else _KEEP}
+        options: dict[str, Any] = {"include_color_table": True, "disposal": _CLEAR if image.has_alpha else _KEEP}
         if job.count > 1:
             options["duration"] = min(round(image.metadata.shown_for / 10), 65535) * 10
         if transparent_index is not None:

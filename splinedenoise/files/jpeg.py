@@ -10,7 +10,7 @@ from . import exif
 from .codec import Frames, WriteJob
 from .image import ColourModel, Image
 from .metadata import Metadata, resolution_from
-from .pillow import frames_of, to_array, to_picture
+from .pillow import encode, frames_of, to_array
 
 _MODELS: dict[str, ColourModel] = {"L": "grey", "RGB": "rgb", "CMYK": "cmyk"}
 _LARGEST_SEGMENT = 65533
@@ -44,6 +44,5 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
         dpi = (0, 0)
     elif image.model == "cmyk" and not block and metadata.resolution:  # such files have no JFIF segment
         block = exif.PREFIX + (exif.with_resolution(None, metadata.resolution) or b"")
-    to_picture(image).save(
-        file, "JPEG", quality=job.quality, subsampling="4:4:4", dpi=dpi, exif=block, icc_profile=metadata.icc_profile
-    )
+    tags = {"dpi": dpi, "exif": block, "icc_profile": metadata.icc_profile}
+    file.write(encode(image, "JPEG", quality=job.quality, subsampling="4:4:4", **tags))

@@ -1,9 +1,10 @@
 """What the formats that Pillow decodes have in common."""
 
+import io
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import PIL.Image
@@ -78,9 +79,12 @@ def to_array(picture: PIL.Image.Image, mode: str | None = None) -> np.ndarray:
     return pixels
 
 
-def to_picture(image: Image) -> PIL.Image.Image:
-    """A 1-bit or 8-bit frame for Pillow to encode."""
-    pixels = np.ascontiguousarray(image.pixels)
+def encode(image: Image, format: str, **options: Any) -> bytes:
+    """A 1-bit or 8-bit frame as a file's bytes. Given the file itself, Pillow would not notice a short write."""
+    pixels, encoded = np.ascontiguousarray(image.pixels), io.BytesIO()
     if image.model == "cmyk":
-        return PIL.Image.frombytes("CMYK", (pixels.shape[1], pixels.shape[0]), pixels)
-    return PIL.Image.fromarray(pixels)
+        picture = PIL.Image.frombytes("CMYK", (pixels.shape[1], pixels.shape[0]), pixels)
+    else:
+        picture = PIL.Image.fromarray(pixels)
+    picture.save(encoded, format, **options)
+    return encoded.getvalue()

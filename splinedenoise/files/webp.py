@@ -1,6 +1,5 @@
 """WebP, through Pillow. Always written lossless."""
 
-import io
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -12,7 +11,7 @@ from . import exif
 from .codec import Frames, TruncatedError, WriteJob, file_size
 from .image import Image
 from .metadata import Metadata
-from .pillow import frames_of, to_array, to_picture
+from .pillow import encode, frames_of, to_array
 
 # `exact` keeps the colour under transparent pixels. In lossless mode, quality and method only trade time for size.
 _LOSSLESS: dict[str, Any] = {"lossless": True, "exact": True, "quality": 25, "method": 2}
@@ -40,7 +39,7 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
         return
     (image,) = frames
     block = exif.with_resolution(image.metadata.exif, image.metadata.resolution)
-    to_picture(image).save(file, "WEBP", icc_profile=image.metadata.icc_profile, exif=block or b"", **_LOSSLESS)
+    file.write(encode(image, "WEBP", icc_profile=image.metadata.icc_profile, exif=block or b"", **_LOSSLESS))
 
 
 def _write_animation(file: BinaryIO, frames: Iterator[Image]) -> None:
@@ -57,10 +56,8 @@ def _write_animation(file: BinaryIO, frames: Iterator[Image]) -> None:
             if metadata.icc_profile:
                 file.write(_chunk(b"ICCP", metadata.icc_profile))
             file.write(_chunk(b"ANIM", struct.pack("<IH", 0, min(metadata.plays or 0, 65535))))
-        still = io.BytesIO()
-        to_picture(image).save(still, "WEBP", **_LOSSLESS)
         placement = bytes(6) + size + _three_bytes(round(metadata.shown_for)) + _REPLACES_CANVAS
-        file.write(_chunk(b"ANMF", placement + still.getvalue()[_RIFF_HEADER_BYTES:]))
+        file.write(_chunk(b"ANMF", placement + encode(image, "WEBP", **_LOSSLESS)[_RIFF_HEADER_BYTES:]))
     if block:
         file.write(_chunk(b"EXIF", block))
     length = file.tell() - 8

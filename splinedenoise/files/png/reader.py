@@ -40,7 +40,8 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
         if chunk.kind in _WANTED:
             bodies.setdefault(chunk.kind, chunk.body(file))
         if chunk.kind == b"IHDR":
-            check_size(*HEADER.unpack(bodies[b"IHDR"])[:2], max_pixels=max_pixels)
+            width, height = HEADER.unpack(bodies[b"IHDR"])[:2]
+            check_size(width, height, max_pixels)
         if chunk.kind == b"IDAT":
             still.append(chunk)
         if chunk.kind == b"fcTL" and b"acTL" in bodies:
@@ -51,7 +52,6 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
         raise InputError("the PNG is damaged: it has no header or no image data")
     if animation and len(animation) != int.from_bytes(bodies[b"acTL"][:4]):
         raise InputError("the PNG is damaged: it does not have the frames that it announces")
-    width, height = HEADER.unpack(bodies[b"IHDR"])[:2]
 
     def decode_from(start: int) -> Iterator[Image]:
         if not animation:

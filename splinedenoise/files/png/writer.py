@@ -60,7 +60,7 @@ def _metadata_chunks(image: Image, job: WriteJob) -> Iterator[tuple[bytes, bytes
 def _delay(milliseconds: float) -> tuple[int, int]:
     """Seconds, as a fraction of two 16-bit numbers."""
     seconds = min(Fraction(milliseconds) / 1000, Fraction(65535))
-    return seconds.limit_denominator(int(65535 / max(seconds, 1))).as_integer_ratio()
+    return seconds.limit_denominator(int(65535 / max(float(seconds), 1))).as_integer_ratio()
 
 
 def _packed(pixels: np.ndarray, bits: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """From the samples that a TIFF stores to the picture that a viewer shows."""
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffPage
+import PIL.Image
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from ...errors import InputError
 from ...levels import cast, row_bands, type_range
@@ -12,18 +13,10 @@ _MODELS: dict[int, ColourModel] = {
     PHOTOMETRIC.MINISBLACK: "grey",
     PHOTOMETRIC.MINISWHITE: "grey",
     PHOTOMETRIC.RGB: "rgb",
-    PHOTOMETRIC.YCBCR: "rgb",  # these two arrive converted
-    PHOTOMETRIC.CIELAB: "rgb",
+    PHOTOMETRIC.YCBCR: "rgb",  # arrives converted
     PHOTOMETRIC.SEPARATED: "cmyk",
 }
 _INK_SET, _CMYK_INKS = 332, 1
-
-
-def needs_libtiff(page: TiffPage) -> bool:
-    """Whether tifffile would leave the page in a colour space other than RGB."""
-    if page.photometric == PHOTOMETRIC.YCBCR:
-        return page.compression != COMPRESSION.JPEG or page.planarconfig == PLANARCONFIG.SEPARATE
-    return page.photometric == PHOTOMETRIC.CIELAB
 
 
 def is_min_is_white(page: TiffPage) -> bool:
@@ -36,6 +29,9 @@ def as_shown(samples: np.ndarray, page: TiffPage) -> Image:
     white = _white(samples.dtype, page.bitspersample)
     if page.photometric == PHOTOMETRIC.PALETTE:
         return _through_palette(samples, page, white)
+    if page.photometric == PHOTOMETRIC.CIELAB and samples.shape[2] == 3 and white == 255:
+        lab = PIL.Image.frombytes("LAB", (samples.shape[1], samples.shape[0]), samples)
+        return Image.from_array(np.array(lab.convert("RGB")))
     model = _MODELS.get(page.photometric)
     if model is None or (model == "cmyk" and page.tags.valueof(_INK_SET, _CMYK_INKS) != _CMYK_INKS):
         name = getattr(page.photometric, "name", page.photometric)

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,17 +11,19 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 
 from ...errors import InputError
 from .. import exif
-from ..codec import Frames, TruncatedError, check_size, file_size, logged_by, read_array
+from ..codec import Frames, TruncatedError, check_size, file_size, logged_by, read_array, read_exactly
 from ..image import Image
-from .photometric import as_shown, needs_libtiff
+from .photometric import as_shown
 from .tags import read_metadata
 
-# What tifffile logs when pages, tags or strips are missing.
-_DAMAGE = re.compile(r"invalid (value )?offset|corrupted|missing|incorrect Strip|invalid circular|failed to read")
+# tifffile logs most damage as errors, and this much as warnings.
+_DAMAGE = re.compile(r"invalid offset|missing|failed to read")
+# Errors that cost only a malformed tag, which some cameras and scanners write into every file.
+_BAD_TAG = re.compile(r"invalid data type|invalid value offset [0-7]\b")
 
 
 @contextmanager
@@ -29,10 +32,10 @@ def _refusing_damage() -> Iterator[None]:
         yield
     for record in records:
         message = re.sub(r"<tifffile\.[^>]*>|<TiffTag\.fromfile> raised", "", record.getMessage()).strip()
-        if _DAMAGE.search(message):
-            raise InputError(f"the TIFF is truncated or damaged ({' '.join(message.split())})")
-        if record.levelno >= logging.ERROR:
-            warnings.warn(f"ignored part of a TIFF: {message}", stacklevel=1)
+        if _BAD_TAG.search(message):
+            warnings.warn("ignored a malformed TIFF tag", stacklevel=1)
+        elif record.levelno >= logging.ERROR or _DAMAGE.search(message):
+            raise InputError(f"the TIFF is truncated or damaged ({message})")
 
 
 def read(file: BinaryIO, max_pixels: int) -> Frames:
@@ -42,15 +45,19 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
     with _refusing_damage():
         # The name stands in for that of a temporary file, which has none. `file` is closed by its owner.
         tiff = TiffFile(file, name="image.tif", is_ome=False, is_scanimage=False, is_lsm=False, is_ndpi=False)
+        if not tiff.pages:
+            raise TruncatedError("the TIFF is truncated or damaged: it has no pages")
         for index in range(len(tiff.pages)):
             page = _page(tiff, index)
-            is_preview = page.is_reduced and (index > 0 or page.subifds or _follows_preview(tiff))
-            if is_preview or page.is_mask:
+            if page.is_mask:
+                warnings.warn("ignored a TIFF page that is a transparency mask", stacklevel=1)
+            if page.is_mask or _is_preview(tiff, page):
                 continue
             check_size(page.imagewidth, page.imagelength, max_pixels)
             _check_complete(page, file_size(file))
             longest_side = max(longest_side, page.imagewidth, page.imagelength)
             places.extend((index, plane) for plane in range(page.imagedepth))
+        _check_last_directory(file, tiff)
         unlisted = _unlisted_frames(tiff, file_size(file))
     if not places:
         raise InputError("the TIFF holds no full-size page; camera raw files are not supported")
@@ -70,9 +77,11 @@ def _page(tiff: TiffFile, index: int) -> TiffPage:
     return tiff.pages[index].aspage()
 
 
-def _follows_preview(tiff: TiffFile) -> bool:
-    """A first page that is marked as reduced, with nothing larger after it, is still the picture."""
-    return len(tiff.pages) > 1 and not _page(tiff, 1).is_reduced
+def _is_preview(tiff: TiffFile, page: TiffPage) -> bool:
+    """A first page that is marked as reduced is still the picture, unless the full size is stored too."""
+    if not page.is_reduced:
+        return False
+    return page.index > 0 or bool(page.subifds) or (len(tiff.pages) > 1 and not _page(tiff, 1).is_reduced)
 
 
 def _orientation(page: TiffPage) -> int:
@@ -86,6 +95,14 @@ def _check_complete(page: TiffPage, size: int) -> None:
         end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
     if end > size:
         raise TruncatedError
+
+
+def _check_last_directory(file: BinaryIO, tiff: TiffFile) -> None:
+    """tifffile takes a file that is cut within a page's link to the next for a shorter stack."""
+    layout = tiff.tiff
+    file.seek(_page(tiff, len(tiff.pages) - 1).offset)
+    (tag_count,) = struct.unpack(layout.tagnoformat, read_exactly(file, layout.tagnosize))
+    read_exactly(file, tag_count * layout.tagsize + layout.offsetsize)
 
 
 def _unlisted_frames(tiff: TiffFile, size: int) -> int:
@@ -108,7 +125,7 @@ def _samples(file: BinaryIO, page: TiffPage, plane: int) -> np.ndarray:
     """One plane as (rows, columns, samples), the way up that it is stored."""
     if page.dtype is None or page.dtype.kind not in "buif":
         raise InputError(f"TIFF samples of {page.bitspersample} bits in format {page.sampleformat} are not supported")
-    if needs_libtiff(page):
+    if _needs_libtiff(page):
         return _rgb_from_libtiff(file, page)
     if plane >= page.imagedepth:
         dtype = page.dtype.newbyteorder(page.parent.byteorder)
@@ -119,11 +136,17 @@ def _samples(file: BinaryIO, page: TiffPage, plane: int) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(stored, 0, -1).reshape(*stored.shape[1:3], -1))
 
 
+def _needs_libtiff(page: TiffPage) -> bool:
+    """tifffile turns YCbCr into RGB only where a JPEG decoder does so for it."""
+    is_jpeg = page.compression == COMPRESSION.JPEG and page.planarconfig == PLANARCONFIG.CONTIG
+    return page.photometric == PHOTOMETRIC.YCBCR and not is_jpeg
+
+
 def _rgb_from_libtiff(file: BinaryIO, page: TiffPage) -> np.ndarray:
     import imagecodecs
 
     if page.bitspersample != 8 or page.extrasamples:
-        raise InputError(f"{PHOTOMETRIC(page.photometric).name} TIFF is supported only at 8 bits, without alpha")
+        raise InputError("YCbCr TIFF is supported only at 8 bits, without alpha")
     file.seek(0)
     with logged_by("imagecodecs"):
         rgba = imagecodecs.tiff_decode(file.read(), index=page.index, asrgb=True)

@@ -1,11 +1,12 @@
 """Write frames as uncompressed TIFF pages, which every reader opens and ImageJ can map."""
 
+import io
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
-from tifffile import FileHandle, TiffWriter
+from tifffile import TiffWriter
 
 from ...errors import InputError
 from .. import exif
@@ -21,6 +22,19 @@ _PAGE_BYTES = 1024
 _STACK_LINES = re.compile(r"^(images|channels|slices|frames|hyperstack|mode)=.*\n?", re.MULTILINE)
 
 
+class _WithoutDescriptor(io.BufferedIOBase):
+    """Keeps tifffile from numpy's `tofile`, which does not notice a disk that fills during its last block."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def write(self, data: Any, /) -> int:
+        return self._file.write(data)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        return self._file.seek(offset, whence)
+
+
 def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
     first = next(frames)
     metadata = first.metadata
@@ -30,7 +44,7 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
     frames = chain([first], frames)
     del first
 
-    with TiffWriter(FileHandle(file, "wb", name="image.tif"), bigtiff=is_big, byteorder="<", ome=False) as writer:
+    with TiffWriter(cast(BinaryIO, _WithoutDescriptor(file)), bigtiff=is_big, byteorder="<", ome=False) as writer:
         for index, image in enumerate(frames):
             if not is_big and file.tell() + image.pixels.nbytes > _CLASSIC_BYTES:
                 raise InputError("pages much larger than the first took the TIFF past 4 GB; split the stack")
