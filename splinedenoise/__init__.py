@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import FileError as FileError
+    from .errors import InputError as InputError
     from .errors import SplineDenoiseError as SplineDenoiseError
     from .files import Image as Image
     from .files import read_image as read_image
     from .files import write_image as write_image
     from .metrics import psnr as psnr
     from .noise.simulate import add_noise as add_noise
+    from .pipeline import denoise as denoise
+    from .results import Denoised as Denoised
+    from .results import Noise as Noise
+    from .scattered import Spline as Spline
+    from .scattered import fit as fit
 
 # Each public name and its module. They load on first use, so that the command line starts without numpy or scipy.
 _EXPORTS = {
@@ -21,6 +27,12 @@ _EXPORTS = {
     "write_image": "files",
     "psnr": "metrics",
     "add_noise": "noise.simulate",
+    "Denoised": "results",
+    "Noise": "results",
+    "denoise": "pipeline",
+    "InputError": "errors",
+    "Spline": "scattered",
+    "fit": "scattered",
 }
 
 __all__ = list(_EXPORTS)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splinedenoise.errors import SplineDenoiseError
-from splinedenoise.noise.model import Samples
+from .errors import InputError
+from .levels import cast, row_bands
+from .noise.model import Samples
 
 Window = tuple[slice, slice]
 
@@ -32,10 +33,9 @@ class Canvas:
         if gaps is not None:
             gaps = np.broadcast_to(gaps, pixels.shape)
             if gaps.all(axis=(0, 1)).any():
-                raise SplineDenoiseError("nothing to fit: every sample of a channel is masked or not a number")
+                raise InputError("nothing to fit: every sample of a channel is masked or not a number")
         if ends is None:
-            bands = [np.s_[top : top + 256] for top in range(0, len(pixels), 256)]
-            known = (pixels[band] if gaps is None else pixels[band][~gaps[band]] for band in bands)
+            known = (pixels[rows] if gaps is None else pixels[rows][~gaps[rows]] for rows in row_bands(pixels.shape))
             extremes = [float(end) for part in known if part.size for end in (part.min(), part.max())]
             ends = min(extremes), max(extremes)
         return cls(pixels, gaps, *ends)
@@ -75,30 +75,19 @@ class Canvas:
     def to_pixels(self, planes: np.ndarray) -> np.ndarray:
         """Planes back in the image's layout, type and units."""
         values = np.moveaxis(planes, 0, -1).astype(float) * self.span + self.low
-        if self.pixels.dtype.kind != "f":
-            values = np.rint(values)
-        # The top of a 64-bit range rounds up as a float, and would wrap.
-        top = self.high if self.high < 2**53 or self.pixels.dtype.kind == "f" else np.nextafter(self.high, 0)
-        return np.clip(values, self.low, top).astype(self.pixels.dtype)
+        return cast(np.clip(values, self.low, self.high), self.pixels.dtype)
 
 
 def flags_like(pixels: np.ndarray, flags: np.ndarray, name: str) -> np.ndarray:
     """Where `flags` is non-zero, given for each pixel or for each sample."""
     flags = np.asarray(flags)
     if flags.shape not in (pixels.shape, pixels.shape[:2], (*pixels.shape[:2], 1)):
-        raise ValueError(f"the {name} is shaped {flags.shape}, but the image {pixels.shape}")
+        raise InputError(f"the {name} is shaped {flags.shape}, but the image {pixels.shape}")
     return flags.reshape(*pixels.shape[:2], -1) != 0
 
 
 def either(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
     return second if first is None else first if second is None else first | second
-
-
-def type_range(dtype: np.dtype, white: float | None) -> tuple[float, float] | None:
-    """Black and white in this type; floats have neither, unless told."""
-    if dtype.kind in "iu":
-        return np.iinfo(dtype).min, white or np.iinfo(dtype).max
-    return (0, white or 1) if white or dtype.kind == "b" else None
 
 
 def _unusable(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:

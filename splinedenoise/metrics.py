@@ -2,12 +2,16 @@
 
 import math
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .levels import check_image_array, has_own_units, row_bands, type_range
+
+if TYPE_CHECKING:
+    from .results import Picture
 
 
 def psnr(reference: ArrayLike, test: ArrayLike, *, peak: float | None = None) -> float:
@@ -23,6 +27,13 @@ def psnr(reference: ArrayLike, test: ArrayLike, *, peak: float | None = None) ->
     """
     meter = PsnrMeter(peak)
     meter.add(np.asarray(reference), np.asarray(test))
+    return meter.decibels
+
+
+def image_psnr(reference: "Picture", test: "Picture") -> float:
+    """The PSNR of two frames' colours, each with its own white level."""
+    meter = PsnrMeter()
+    meter.add(reference.colour, test.colour, reference.white, test.white)
     return meter.decibels
 
 

@@ -2,50 +2,24 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from splinedenoise.canvas import Canvas, either, flags_like, type_range
-from splinedenoise.cores import available_cores, single_threaded_blas
-from splinedenoise.errors import SplineDenoiseError
-from splinedenoise.refine.correction import refine_planes
-from splinedenoise.refine.network import Map
-from splinedenoise.settings import Settings
-from splinedenoise.survey import Plan, survey
-from splinedenoise.tiles import Tile, cut_tiles
-
-
-@dataclass(frozen=True)
-class Noise:
-    """The noise that was found: sigma and the range in the image's levels, and the densities of each impulse."""
-
-    sigma: float
-    salt: float
-    pepper: float
-    random: float
-    range: tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Denoised:
-    """The picture, which of its samples were `replaced` and how many of those were `gaps`, and all that was chosen.
-
-    `gcv` holds (lambda, score) pairs, the score in squared levels. `noise` is `None` unless `impulses="auto"`.
-    """
-
-    image: np.ndarray
-    replaced: np.ndarray
-    gaps: int
-    penalty: str
-    refined: bool
-    smoothing: float
-    gcv: tuple[tuple[float, float], ...]
-    noise: Noise | None
+from .canvas import Canvas, either, flags_like
+from .errors import InputError
+from .levels import check_image_array, has_own_units, type_range
+from .machine import available_cores, single_threaded_blas
+from .refine.correction import refine_planes
+from .refine.network import Map
+from .results import Denoised, Kind, Noise, Picture
+from .settings import Settings
+from .survey import Plan, survey
+from .tiles import Tile, cut_tiles
 
 
 def denoise(
-    image: np.ndarray,
+    image: Kind,
     *,
     penalty: str | None = None,
     refine: bool | None = None,
@@ -58,8 +32,8 @@ def denoise(
     white: float | None = None,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Denoised:
-    """Remove Gaussian and impulse noise from an array shaped (row, column) or (row, column, channel).
+) -> Denoised[Kind]:
+    """Remove Gaussian and impulse noise from an `Image`, or an array shaped (row, column) or (row, column, channel).
 
     Minimises `sum w (u - z)^2 + smoothing * R(u)`, where w is the probability that a sample is no impulse.
     The result has the image's shape, type and units.
@@ -78,39 +52,41 @@ def denoise(
     """
     refine = penalty is None if refine is None else refine
     settings = Settings("mixed" if penalty is None else penalty, refine, smoothing, length_scale, sigma, impulses)
-    image = np.asarray(image)
-    if image.ndim not in (2, 3) or image.dtype.kind not in "buif" or not image.size:
-        raise ValueError(f"expected a 2-D or 3-D array of real samples, not {image.dtype} shaped {image.shape}")
-    pixels = image.reshape(*image.shape[:2], -1)
+    if isinstance(image, Picture):
+        array, alpha, white = image.colour, image.alpha if alpha is None else alpha, white or image.white
+    else:
+        array = np.asarray(image)
+    check_image_array(array)
+    pixels = array.reshape(*array.shape[:2], -1)
     bad = None if mask is None else flags_like(pixels, mask, "mask")
     hidden = None if alpha is None or np.all(alpha) else ~flags_like(pixels, alpha, "alpha")
-    if hidden is not None and hidden.all():
-        return Denoised(image.copy(), np.zeros(image.shape, bool), 0, settings.penalty, refine, smoothing or 0, (), None)
-    ends = type_range(pixels.dtype, white) if impulses == "extremes" else None
-    canvas = Canvas.of(pixels, either(bad, hidden), ends).distinct_channels()
+    has_white = impulses == "extremes" and not has_own_units(array)
+    ends = type_range(array.dtype, white) if has_white else None
+    # A wholly transparent frame has no other colours to learn from.
+    gaps = bad if hidden is None or hidden.all() else either(bad, hidden)
+    canvas = Canvas.of(pixels, gaps, ends).distinct_channels()
 
     with single_threaded_blas():
         plan = survey(canvas, settings)
         restored, replaced = _restore(canvas, hidden, plan, threads or available_cores(), progress)
+    if impulses == "extremes" and replaced.all(axis=(0, 1)).any():
+        raise InputError('nothing to fit: every sample of a channel is black or white; use impulses "auto"')
     if restored.shape != pixels.shape:
         restored, replaced = (np.repeat(part, pixels.shape[2], axis=2) for part in (restored, replaced))
-    if impulses == "extremes" and replaced.all(axis=(0, 1)).any():
-        raise SplineDenoiseError('nothing to fit: every sample of a channel is black or white; use impulses "auto"')
     if hidden is not None:
         np.copyto(restored, pixels, where=hidden)
         replaced &= ~hidden
 
-    found = plan.noise.impulses
-    noise = Noise(plan.noise.sigma * canvas.span, found.salt, found.pepper, found.stray, (canvas.low, canvas.high))
+    restored = restored.reshape(array.shape)
     return Denoised(
-        image=restored.reshape(image.shape),
-        replaced=replaced.reshape(image.shape),
+        image=cast(Kind, image.with_colour(restored) if isinstance(image, Picture) else restored),
+        replaced=replaced.reshape(array.shape),
         gaps=0 if canvas.gaps is None else int(np.count_nonzero(canvas.gaps & replaced)),
         penalty=settings.penalty,
         refined=refine,
         smoothing=plan.choice.smoothing,
         gcv=tuple((tried, score * canvas.span * canvas.span) for tried, score in plan.choice.curve),
-        noise=noise if impulses == "auto" else None,
+        noise=Noise.of(plan.noise, canvas) if impulses == "auto" else None,
     )
 
 
@@ -119,7 +95,7 @@ def _restore(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The restored pixels, and which samples were not trusted."""
     restored, replaced = np.empty(canvas.pixels.shape, canvas.pixels.dtype), np.empty(canvas.pixels.shape, bool)
-    holes = None if canvas.gaps is None else canvas.gaps.any(axis=2) & (True if hidden is None else ~hidden[..., 0])
+    holes = None if canvas.gaps is None else np.any(canvas.gaps if hidden is None else canvas.gaps & ~hidden, axis=2)
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
 
     def work(tile: Tile, spread: Map = map) -> None:
@@ -136,7 +112,7 @@ def _restore(
     pool = ThreadPoolExecutor(threads)
     try:
         spread: Map = pool.map if threads > 1 else map
-        finished = spread(work, tiles) if len(tiles) > 1 else (work(tile, spread) for tile in tiles)
+        finished = spread(work, tiles) if len(tiles) > 1 else map(work, tiles, [spread])
         for done, _ in enumerate(finished, 1):
             if progress:
                 progress(done, len(tiles))

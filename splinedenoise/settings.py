@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-IMPULSE_RULES = ("auto", "extremes", "none")
+from .defaults import IMPULSE_RULES
+from .errors import InputError
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.impulses not in IMPULSE_RULES:
-            raise ValueError(f"impulses must be one of {', '.join(IMPULSE_RULES)}, not {self.impulses!r}")
+            raise InputError(f"impulses must be one of {', '.join(IMPULSE_RULES)}, not {self.impulses!r}")
         for name, value in (("smoothing", self.smoothing), ("length_scale", self.length_scale)):
             if value is not None and not 0 < value < math.inf:
-                raise ValueError(f"{name} must be a positive number, not {value}")
+                raise InputError(f"{name} must be a positive number, not {value}")
         if self.sigma is not None and not 0 <= self.sigma < math.inf:
-            raise ValueError(f"sigma must be zero or a positive number, not {self.sigma}")
+            raise InputError(f"sigma must be zero or a positive number, not {self.sigma}")

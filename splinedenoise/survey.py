@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splinedenoise.canvas import Canvas, Window
-from splinedenoise.noise.estimate import estimate_noise, estimate_unclipped_noise
-from splinedenoise.noise.likelihood import ROUNDS, Fit, fit_plane, fit_trusted, information_share
-from splinedenoise.noise.model import NoiseModel, Samples
-from splinedenoise.settings import Settings
-from splinedenoise.spline.gcv import Choice, choose_smoothing
-from splinedenoise.spline.mesh import Mesh
-from splinedenoise.spline.penalties import Penalty
-from splinedenoise.spline.problem import Problem
+from .canvas import Canvas, Window
+from .noise.estimate import estimate_noise, estimate_unclipped_noise
+from .noise.likelihood import ROUNDS, Fit, fit_plane, fit_trusted, information_share
+from .noise.model import NoiseModel, Samples
+from .settings import Settings
+from .spline.gcv import Choice, choose_smoothing
+from .spline.mesh import Mesh
+from .spline.penalties import Penalty
+from .spline.problem import Problem
 
 _PATCH = 128
 _NOISE_PIXELS = 18 * _PATCH**2

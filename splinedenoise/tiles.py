@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from splinedenoise.canvas import Window
-from splinedenoise.noise.windows import cell_sum
+from .canvas import Window
+from .noise.windows import cell_sum
 
 CORE = 768
 # Tiles start on multiples of this, so that the network's coarse grids fall on the same pixels in every tile.
@@ -26,7 +26,9 @@ class Tile:
     @property
     def inside(self) -> Window:
         """The core, counted from the window's corner."""
-        rows, columns = (slice(c.start - w.start, c.stop - w.start) for c, w in zip(self.core, self.window, strict=True))
+        rows, columns = (
+            slice(c.start - w.start, c.stop - w.start) for c, w in zip(self.core, self.window, strict=True)
+        )
         return rows, columns
 
 

@@ -26,7 +26,9 @@ def draw_gaps(rng: Generator, shape: tuple[int, int]) -> np.ndarray:
 
 
 def _gaussian_and_impulses(rng: Generator, clean: np.ndarray) -> np.ndarray:
-    sigma = rng.uniform(*[(0, 0), (1, 15), (8, 35), (30, 65), (60, 105)][rng.choice(5, p=[0.11, 0.23, 0.38, 0.21, 0.07])])
+    sigma = rng.uniform(
+        *[(0, 0), (1, 15), (8, 35), (30, 65), (60, 105)][rng.choice(5, p=[0.11, 0.23, 0.38, 0.21, 0.07])]
+    )
     density = rng.uniform(*[(0, 0), (0, 0.4), (0.25, 0.7), (0.7, 0.96)][rng.choice(4, p=[0.28, 0.38, 0.26, 0.08])])
     if not sigma and not density:
         density = rng.uniform(0.05, 0.9)
@@ -40,7 +42,7 @@ def _random_values(rng: Generator, clean: np.ndarray) -> np.ndarray:
 
 
 def _camera(rng: Generator, clean: np.ndarray) -> np.ndarray:
-    """Noise that demosaicing has spread over pixels and channels, that depends on brightness, and is often compressed."""
+    """Noise that is spread over pixels and channels, depends on brightness, and is often compressed."""
 
     def grain(channels: int, width: float) -> np.ndarray:
         field = ndimage.gaussian_filter(rng.standard_normal((*clean.shape[:2], channels)), (width, width, 0))

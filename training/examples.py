@@ -18,7 +18,7 @@ from training.scenes import draw_scene
 
 @dataclass(frozen=True)
 class Example:
-    """Clean planes, the splines of their noisy copy, and the splines' RMS error, by which losses are made comparable."""
+    """Clean planes, the splines of their noisy copy, and the splines' RMS error, which is the loss's unit."""
 
     clean: np.ndarray
     fits: list[Fit]

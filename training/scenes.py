@@ -13,7 +13,9 @@ from scipy import ndimage
 
 
 def load_photos(folder: Path) -> list[Image.Image]:
-    paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".png", ".tif", ".tiff", ".jpg", ".jpeg"))
+    paths = sorted(
+        path for path in folder.iterdir() if path.suffix.lower() in (".png", ".tif", ".tiff", ".jpg", ".jpeg")
+    )
     if not paths:
         raise SystemExit(f"{folder}: no photographs there")
     return [Image.open(path).convert("RGB") for path in paths]

@@ -1,11 +1,13 @@
 """Option types and options that several commands share."""
 
 import math
+import os
+from collections.abc import Callable
 from typing import Any
 
 import click
 
-from ..defaults import JPEG_QUALITY, MAX_PIXELS
+from ..defaults import IMPULSE_RULES, JPEG_QUALITY, MAX_PIXELS, PENALTY_NAMES
 
 
 class Finite(click.FloatRange):
@@ -64,3 +66,29 @@ quality_option = click.option(
 force_option = click.option("--force", is_flag=True, help="Allow the output to replace an input.")
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Print no summary or progress.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON on standard output.")
+smoothing_option = click.option(
+    "--smoothing", "--lambda", type=POSITIVE, metavar="LAMBDA", help="Larger is smoother. [default: chosen by GCV]"
+)
+impulses_option = click.option(
+    "--impulses",
+    type=click.Choice(IMPULSE_RULES),
+    default="auto",
+    show_default=True,
+    help="auto: the full noise model. extremes: drop every black or white sample, as in the paper. none: drop nothing.",
+)
+
+
+def penalty_option(default: str | None, purpose: str) -> Callable[[Any], Any]:
+    return click.option("--penalty", type=click.Choice(PENALTY_NAMES), default=default, show_default=True, help=purpose)
+
+
+def plot_option(purpose: str) -> Callable[[Any], Any]:
+    return click.option("--plot", type=click.Path(readable=False), metavar="FILE", help=purpose)
+
+
+def check_distinct_outputs(*paths: str | None) -> None:
+    """Two results must not share a file, nor standard output."""
+    given = [path if path == "-" else os.path.realpath(path) for path in paths if path]
+    for path in given:
+        if given.count(path) > 1:
+            raise click.UsageError(f"two results would be written to {'standard output' if path == '-' else path}.")

@@ -1,7 +1,5 @@
 """`splinedenoise psnr`."""
 
-import json
-import math
 from typing import TYPE_CHECKING
 
 import click
@@ -9,6 +7,7 @@ import click
 from ..errors import FileError, InputError
 from .failures import report_error
 from .options import FINITE, POSITIVE, json_option, max_pixels_option
+from .reports import print_json
 
 if TYPE_CHECKING:
     from ..files import ImageFile
@@ -54,9 +53,7 @@ def command(
                 failed = True
                 continue
             if as_json:
-                # JSON has no infinity. A string, unlike null, still sorts above every number in jq.
-                number = decibels if math.isfinite(decibels) else str(decibels)
-                click.echo(json.dumps({"reference": reference, "test": test, "psnr": number}))
+                print_json({"reference": reference, "test": test, "psnr": decibels})
             else:
                 click.echo(f"{decibels:.2f}" + (f"\t{click.format_filename(test)}" if len(tests) > 1 else ""))
             if minimum is not None and decibels < minimum:

@@ -14,6 +14,8 @@ from ..errors import FileError
 
 PathLike = str | os.PathLike[str]
 
+_unfinished: set[Path] = set()
+
 
 def is_standard_stream(path: PathLike) -> bool:
     """Whether `path` is `-`, which stands for standard input or output."""
@@ -79,6 +81,7 @@ def _real(path: PathLike) -> Path:
 def _renamed_into_place(path: Path) -> Iterator[BinaryIO]:
     # Not from tempfile, whose files only their owner can read. The name is cut to stay within the system's limit.
     partial = path.with_name(f".{path.name[:48]}.{secrets.token_hex(4)}.part")
+    _unfinished.add(partial)
     try:
         with partial.open("x+b") as file:
             with suppress(OSError):  # no earlier file, or a file system without permissions
@@ -88,6 +91,14 @@ def _renamed_into_place(path: Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         partial.replace(path)
     finally:
+        with suppress(OSError):
+            partial.unlink()
+        _unfinished.discard(partial)
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to exit without unwinding: remove the temporary files of writes in progress."""
+    for partial in list(_unfinished):
         with suppress(OSError):
             partial.unlink()
 

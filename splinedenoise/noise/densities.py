@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from splinedenoise.noise.model import Impulses, Samples
-from splinedenoise.noise.windows import cell_sum
+from .model import Impulses, Samples
+from .windows import cell_sum
 
 CELL = 8
 _MOST_CELLS = 2000
@@ -22,7 +22,7 @@ _IMBALANCE = 0.02
 
 @dataclass(frozen=True)
 class _Patches:
-    """For each patch: its chances of clipping, its log density as a quadratic, and the variance that clipping leaves."""
+    """Per patch: its chances of clipping, its log density as a quadratic, and the variance that clipping leaves."""
 
     spread: np.ndarray
     low: np.ndarray
@@ -111,5 +111,5 @@ def _patches() -> _Patches:
     a, b = -level / spread, (1 - level) / spread
     low, high = special.ndtr(a), special.ndtr(-b)
     quadratic = np.array([-(a**2) / 2 - np.log(spread * np.sqrt(2 * np.pi)), level / spread**2, -0.5 / spread**2])
-    at_a, at_b = np.exp(-np.array([a, b]) ** 2 / 2) / np.sqrt(2 * np.pi) / np.maximum(1 - low - high, 1e-3)
+    at_a, at_b = np.exp(-(np.array([a, b]) ** 2) / 2) / np.sqrt(2 * np.pi) / np.maximum(1 - low - high, 1e-3)
     return _Patches(spread, low, high, quadratic, 1 + a * at_a - b * at_b - (at_a - at_b) ** 2)

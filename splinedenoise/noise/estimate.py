@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from splinedenoise.noise.densities import CELL, estimate_densities
-from splinedenoise.noise.grain import estimate_grain
-from splinedenoise.noise.model import Grain, Impulses, NoiseModel, Samples
-from splinedenoise.noise.plateaus import saturated_areas
-from splinedenoise.noise.strays import weigh_strays
-from splinedenoise.noise.windows import cell_sum
+from .densities import CELL, estimate_densities
+from .grain import estimate_grain
+from .model import Grain, Impulses, NoiseModel, Samples
+from .plateaus import saturated_areas
+from .strays import weigh_strays
+from .windows import cell_sum
 
 # Fewer strays than this do not disturb the estimate of the densities.
 _FEW_STRAYS = 0.005

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from splinedenoise.noise.densities import CELL
-from splinedenoise.noise.model import Grain
-from splinedenoise.noise.windows import cell_sum, window_sum
-from splinedenoise.spline.mesh import Mesh
-from splinedenoise.spline.penalties import Penalty
-from splinedenoise.spline.problem import Problem
+from ..spline.mesh import Mesh
+from ..spline.penalties import Penalty
+from ..spline.problem import Problem
+from .densities import CELL
+from .model import Grain
+from .windows import cell_sum, window_sum
 
 _SMOOTHING = 0.3
 _LEAK = 0.25
@@ -37,7 +37,9 @@ def estimate_grain(values: np.ndarray, good: np.ndarray, saturated: np.ndarray, 
         return window_sum(cells * open_cells, side)
 
     extent = window_sum(np.ones_like(counts), side)
-    usable = (pool(counts) >= np.maximum(0.3 * typical * extent, _FEWEST_SAMPLES)) & (pool(counts * 0 + 1) >= 0.8 * extent)
+    usable = (pool(counts) >= np.maximum(0.3 * typical * extent, _FEWEST_SAMPLES)) & (
+        pool(counts * 0 + 1) >= 0.8 * extent
+    )
     if usable.sum() <= 0.02 * usable.size:
         return Grain.white(0.0)
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from splinedenoise.noise.model import Impulses, NoiseModel, Samples
-from splinedenoise.noise.plateaus import find_plateaus
-from splinedenoise.noise.strays import LEAST_DENSITY, weigh_strays
-from splinedenoise.noise.windows import window_sum
-from splinedenoise.spline.penalties import Penalty
-from splinedenoise.spline.problem import Problem
+from ..spline.penalties import Penalty
+from ..spline.problem import Problem
+from .model import Impulses, NoiseModel, Samples
+from .plateaus import find_plateaus
+from .strays import LEAST_DENSITY, weigh_strays
+from .windows import window_sum
 
 ROUNDS = 6
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -99,7 +99,12 @@ def fit_trusted(samples: Samples, trusted: np.ndarray, penalty: Penalty, smoothi
 
 
 def _solve(
-    values: np.ndarray, trust: np.ndarray, penalty: Penalty, smoothing: float, tolerance: float, start: np.ndarray | None
+    values: np.ndarray,
+    trust: np.ndarray,
+    penalty: Penalty,
+    smoothing: float,
+    tolerance: float,
+    start: np.ndarray | None,
 ) -> np.ndarray:
     if not trust.any():
         return np.zeros_like(values)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from splinedenoise.noise.model import LARGEST_CLUSTER, Impulses, Samples
-from splinedenoise.noise.windows import in_large_group, window_sum
+from .model import LARGEST_CLUSTER, Impulses, Samples
+from .windows import in_large_group, window_sum
 
 # The chance, per sample, of an arrangement that noise is not believed to make.
 _CHANCE = 1e-7
@@ -33,7 +33,9 @@ def find_plateaus(samples: Samples, impulses: Impulses, sigma: float) -> np.ndar
     plateaus = np.zeros_like(areas)
     dark = areas
     if areas.any():
-        excess = samples.low * np.float32(1) - samples.high - samples.known * np.float32(impulses.pepper - impulses.salt)
+        excess = (
+            samples.low * np.float32(1) - samples.high - samples.known * np.float32(impulses.pepper - impulses.salt)
+        )
         dark = window_sum(excess, _odd(min(2.8 / impulses.spared**1.1, 21))) > 0
         plateaus = areas & np.where(dark, samples.low, samples.high)
     for extreme, density in ((samples.low, impulses.pepper), (samples.high, impulses.salt)):

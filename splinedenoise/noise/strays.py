@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splinedenoise.noise.model import LARGEST_CLUSTER, Impulses
-from splinedenoise.noise.windows import in_large_group, window_sum
+from .model import LARGEST_CLUSTER, Impulses
+from .windows import in_large_group, window_sum
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
 LEAST_DENSITY = 1e-5
@@ -54,7 +54,7 @@ def weigh_strays(
 
 
 def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float) -> np.ndarray:
-    """Small groups that differ from the local majority. Without this start, the members of a cluster vouch for each other."""
+    """Small groups unlike the local majority. Without this start, a cluster's members vouch for each other."""
     trust = usable.astype(np.float32)
     for _ in range(3):
         departure = values - _neighbour_sum(trust * values) / (_neighbour_sum(trust) + 1e-6)

@@ -6,10 +6,10 @@ from importlib import resources
 
 import numpy as np
 
-from splinedenoise.noise.likelihood import Fit
-from splinedenoise.noise.model import NoiseModel
-from splinedenoise.refine.features import describe
-from splinedenoise.refine.network import Map, Weights, forward
+from ..noise.likelihood import Fit
+from ..noise.model import NoiseModel
+from .features import describe
+from .network import Map, Weights, forward
 
 NETWORKS = {1: "grey", 3: "colour"}
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splinedenoise.noise.likelihood import Fit
-from splinedenoise.noise.model import Grain, Impulses
-from splinedenoise.noise.windows import window_sum
+from ..noise.likelihood import Fit
+from ..noise.model import Grain, Impulses
+from ..noise.windows import window_sum
 
 # Per channel: five features at each pixel of a 2 x 2 block, and four for the block.
 FEATURES = 5 * 4 + 4
@@ -29,7 +29,9 @@ def describe(fits: Sequence[Fit], grains: Sequence[Grain], impulses: Impulses) -
     features, gates = [], []
     for fit, grain in zip(fits, grains, strict=True):
         planes = (fit.spline, fit.values, fit.trust, fit.exact, fit.doubtful)
-        u, z, trust, exact, doubtful = (np.pad(p, padding, "symmetric") if any(map(any, padding)) else p for p in planes)
+        u, z, trust, exact, doubtful = (
+            np.pad(p, padding, "symmetric") if any(map(any, padding)) else p for p in planes
+        )
         down, across = np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])
         contrast = np.sqrt(grain.sigma**2 + window_sum(down * down + across * across, 7) / 49)
         residual, doubt = z - u, 1 - trust

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from splinedenoise.spline.penalties import Penalty
+from .penalties import Penalty
 
 
 class Cosine:

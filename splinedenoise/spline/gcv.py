@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splinedenoise.spline.problem import Problem
+from .problem import Problem
 
 _RATIO = 2.5
 

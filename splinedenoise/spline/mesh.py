@@ -22,6 +22,18 @@ class Mesh:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def basis(self, points: np.ndarray) -> sparse.csr_array:
+        """`A[i, j] = phi_j(p_i)`, for points measured from the first node. Those outside move to the nearest edge."""
+        columns, shares = np.zeros((len(points), 1), np.int64), np.ones((len(points), 1))
+        for coordinates, nodes, step in zip(points.T, self.shape, self.steps, strict=True):
+            if nodes > 1:
+                position = np.clip(coordinates / step, 0, nodes - 1)[:, None]
+                cell = np.minimum(position.astype(np.int64), nodes - 2)
+                columns = np.hstack([nodes * columns + cell, nodes * columns + cell + 1])
+                shares = np.hstack([shares * (cell + 1 - position), shares * (position - cell)])
+        starts = np.arange(len(points) + 1) * shares.shape[1]
+        return sparse.csr_array((shares.ravel(), columns.ravel(), starts), shape=(len(points), self.size))
+
 
 def axis_matrix(order: int, nodes: int, step: float) -> sparse.dia_array:
     """The matrix of the integral of the squared `order`-th derivative: mass, stiffness or bending.

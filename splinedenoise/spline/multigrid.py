@@ -5,15 +5,11 @@ from functools import reduce
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-# The cost of a sparse factorisation follows the size of the mesh's cross-section more than its node count.
-_DIRECT_CROSS_SECTION = 64
+from .banded import Banded, band_width
 
-
-def is_small(shape: tuple[int, ...]) -> bool:
-    """Whether a system on this mesh is cheapest to factorise."""
-    return math.prod(shape) // max(shape) <= _DIRECT_CROSS_SECTION
+# Coarsening stops once a factorisation takes fewer operations than this.
+_CHEAP_FACTORISATION = 1e8
 
 
 class Multigrid:
@@ -26,11 +22,8 @@ class Multigrid:
     def __init__(self, matrix: sparse.sparray, shape: tuple[int, ...], freedom: np.ndarray | None = None) -> None:
         self._matrix = matrix
         self._coarse: Multigrid | None = None
-        if is_small(shape):
-            # The shift keeps the factorisation alive where the data leave a plane of the biharmonic penalty free.
-            shifted = sparse.csc_array(matrix + sparse.diags_array(1e-14 * matrix.diagonal() + 1e-300))
-            options = {"SymmetricMode": True}
-            self._factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        if max(shape) <= 3 or math.prod(shape) * band_width(shape, 2) ** 2 <= _CHEAP_FACTORISATION:
+            self._exact = Banded(matrix, shape)
             return
         rows = sparse.csr_array(matrix)
         self._relaxation = 1 / abs(rows).sum(axis=1)
@@ -43,7 +36,7 @@ class Multigrid:
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         if self._coarse is None:
-            return self._factors.solve(residual)
+            return self._exact(residual)
         x = self._relax(residual)
         x += self._up @ self._coarse(self._down @ (residual - self._matrix @ x))
         return x + self._relax(residual - self._matrix @ x)
@@ -59,7 +52,7 @@ class Multigrid:
 
 def _prolongation(nodes: int) -> sparse.csr_array:
     """Quadratic B-spline subdivision, which reproduces lines and, unlike linear interpolation, adds no kinks."""
-    if nodes <= 4:
+    if nodes <= 3:
         return sparse.eye_array(nodes).tocsr()
     fine = np.arange(nodes)
     share = np.where(fine % 2, 0.25, 0.75)

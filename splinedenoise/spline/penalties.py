@@ -10,7 +10,8 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy import sparse
 
-from splinedenoise.spline.mesh import Mesh, axis_matrix, axis_spectrum
+from ..errors import InputError
+from .mesh import Mesh, axis_matrix, axis_spectrum
 
 # The order of a derivative along each axis -> the coefficient of its square.
 Terms = dict[tuple[int, ...], float]
@@ -45,11 +46,16 @@ class Penalty:
 
     def __post_init__(self) -> None:
         if self.name not in PENALTIES:
-            raise ValueError(f"penalty must be one of {', '.join(PENALTIES)}, not {self.name!r}")
+            raise InputError(f"penalty must be one of {', '.join(PENALTIES)}, not {self.name!r}")
 
     @property
     def terms(self) -> Terms:
         return PENALTIES[self.name](len(self.mesh.shape), self.length)
+
+    @property
+    def reach(self) -> int:
+        """How many nodes away along an axis R couples."""
+        return max(map(max, self.terms))
 
     def matrix(self, dtype: type = np.float64) -> sparse.dia_array:
         """R, shared between callers: do not change it."""
@@ -70,7 +76,7 @@ def _assemble(penalty: Penalty, dtype: type) -> sparse.dia_array:
     # A Kronecker product's diagonals are outer products of its factors' diagonals; `sparse.kron` is far slower.
     mesh = penalty.mesh
     strides = [math.prod(mesh.shape[axis + 1 :]) for axis in range(len(mesh.shape))]
-    parts = defaultdict(list, {0: []})
+    parts: dict[int, list[list[np.ndarray]]] = defaultdict(list, {0: []})
     for orders, coefficient in penalty.terms.items():
         for bands in itertools.product(*map(_bands, orders, mesh.shape, mesh.steps)):
             offset = sum(shift * stride for (shift, _), stride in zip(bands, strides, strict=True))

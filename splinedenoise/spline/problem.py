@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from splinedenoise.spline.penalties import Penalty
-from splinedenoise.spline.solver import System, dot
+from .penalties import Penalty
+from .solver import System, dot
 
 # Hutchinson's estimate averages over the samples, so few samples need several probes.
 _PROBED_SAMPLES = 10_000
@@ -57,7 +57,7 @@ class Problem:
         """`e'(I - H)e` for a probe e, as the minimum of the functional: its error is the solver's squared."""
         probe, root = self._probes[index], np.sqrt(self.weights)
         rhs = self._to_nodes(root * probe)
-        tolerance = 0.02 / float(root.max())
+        tolerance = (0.02 if self.basis is None else 1e-3) / float(root.max())
         u = self._responses[index] = system.solve(rhs, self._responses.get(index, np.zeros_like(rhs)), tolerance)
         residuals = probe - root * self._to_samples(u)
         return dot(residuals, residuals) + smoothing * dot(u, self.penalty.matrix(u.dtype.type) @ u)
@@ -68,6 +68,9 @@ class Problem:
 
     @cached_property
     def _probes(self) -> np.ndarray:
+        if self.values.size <= _MOST_PROBES:
+            # Unit vectors are no dearer here, and give the exact trace.
+            return np.diag(np.sqrt(self.values.size * self._presence))
         count = int(np.clip(_PROBED_SAMPLES // max(self.count, 1), 1, _MOST_PROBES))
         signs = np.random.default_rng(0).integers(0, 2, (count, self.values.size), np.int8) * 2 - 1
         return signs * np.sqrt(self._presence)

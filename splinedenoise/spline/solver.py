@@ -7,19 +7,22 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from splinedenoise.spline.cosine import Cosine
-from splinedenoise.spline.multigrid import Multigrid
-from splinedenoise.spline.penalties import Penalty
+from .banded import Banded, band_width
+from .cosine import Cosine
+from .multigrid import Multigrid
+from .penalties import Penalty
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
-_COSINE_STEPS = 80
-_MULTIGRID_STEPS = 500
+_COSINE_STEPS = 60
+_STURDY_STEPS = 500
 # Beyond these ratios of penalty to data, rounding swamps the data in single precision, and then the cosine
 # transform's mismatch at the boundary swamps its benefit.
 _SINGLE_PRECISION_STIFFNESS = 2e3
 _COSINE_STIFFNESS = 2e5
 _HOLE_NODES = 200
+# Scattered data is solved exactly while the factor stays this small.
+BAND_ENTRIES = 35_000_000
 
 
 class ConvergenceWarning(UserWarning):
@@ -50,7 +53,7 @@ class System:
                 return start
             self._cosine = None
         u = start.astype(np.float64)
-        if not conjugate_gradients(self._matrix.dot, self._multigrid, rhs, u, tolerance, _MULTIGRID_STEPS):
+        if not conjugate_gradients(self._matrix.dot, self._sturdy, rhs, u, tolerance, _STURDY_STEPS):
             message = f"the solver did not converge at lambda {self._smoothing:.3g}; try a less extreme smoothing"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return u
@@ -67,10 +70,20 @@ class System:
         return gram + self._smoothing * self._penalty.matrix()
 
     @cached_property
-    def _multigrid(self) -> Multigrid:
-        tie = self._smoothing * self._penalty.diagonal
-        freedom = tie / (tie + self._gram.astype(float)) if isinstance(self._gram, np.ndarray) and tie else None
-        return Multigrid(self._matrix, self._penalty.mesh.shape, freedom)
+    def _sturdy(self) -> Operator:
+        penalty, mesh = self._penalty, self._penalty.mesh
+        if isinstance(self._gram, np.ndarray):
+            tie = max(self._smoothing * penalty.diagonal, 1e-300)
+            multigrid = Multigrid(self._matrix, mesh.shape, tie / (tie + self._gram.astype(float)))
+        elif mesh.size * band_width(mesh.shape, penalty.reach) <= BAND_ENTRIES:
+            return Banded(self._matrix, mesh.shape)
+        else:
+            multigrid = Multigrid(self._matrix, mesh.shape)
+        if penalty.name != "mixed" or penalty.length <= 2 * min(mesh.steps):
+            return multigrid
+        # A strong cross term hides from multigrid the errors that are smooth along one axis and rough along another.
+        cosine = Cosine(np.full(mesh.size, self._gram.sum() / mesh.size, float), penalty, self._smoothing)
+        return lambda residual: multigrid(residual) + cosine(residual)
 
 
 def conjugate_gradients(

@@ -1,0 +1,105 @@
+"""`splinedenoise denoise`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .options import (
+    NON_NEGATIVE,
+    POSITIVE,
+    check_distinct_outputs,
+    force_option,
+    impulses_option,
+    json_option,
+    max_pixels_option,
+    penalty_option,
+    plot_option,
+    quality_option,
+    quiet_option,
+    smoothing_option,
+)
+
+_FILE = click.Path(readable=False)
+
+
+@click.command("denoise", short_help="Remove noise from images or folders of them.")
+@click.argument("paths", metavar="IN... OUT", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
+@penalty_option(None, "Give exactly this spline, with no learned part.")
+@click.option("--refine/--no-refine", default=None, help="Sharpen the spline with the network. [default: no --penalty]")
+@smoothing_option
+@click.option("--length-scale", type=POSITIVE, default=1.0, metavar="PIXELS", help="Of the mixed term. [default: 1]")
+@click.option("--sigma", type=NON_NEGATIVE, metavar="LEVELS", help="The Gaussian noise, instead of its estimate.")
+@impulses_option
+@click.option("--mask", type=_FILE, metavar="FILE", help="An image that is non-zero where pixels are known to be bad.")
+@click.option("--save-mask", type=_FILE, metavar="FILE", help="Write which samples were treated as impulses.")
+@click.option("--reference", type=_FILE, metavar="CLEAN", help="Report the PSNR before and after.")
+@plot_option("Draw the input, the impulses, the result and the GCV curve.")
+@click.option("--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Cores to use. [default: all]")
+@click.option("--skip-existing", is_flag=True, help="Leave outputs that exist, to resume an interrupted run.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")
+@quality_option
+@max_pixels_option
+@force_option
+@json_option
+@quiet_option
+def command(
+    paths: tuple[str, ...],
+    mask: str | None,
+    save_mask: str | None,
+    reference: str | None,
+    plot: str | None,
+    jobs: int | None,
+    skip_existing: bool,
+    scheduler: str | None,
+    quality: int,
+    max_pixels: int,
+    force: bool,
+    as_json: bool,
+    quiet: bool,
+    **settings: Any,
+) -> None:
+    """Remove Gaussian noise and impulses from IN, finding out what the noise is.
+
+    With several inputs or a folder, OUT is a folder that gets the same names and subfolders.
+    A single IN and OUT may be - for standard input and output.
+
+    \b
+    Examples:
+      splinedenoise denoise noisy.png out.png
+      splinedenoise denoise noisy.png out.png --penalty mixed --impulses extremes
+      splinedenoise denoise shots/ cleaned/ --skip-existing
+    """
+    *sources, target = paths
+    if not sources:
+        raise click.UsageError("give an input and an output.")
+    into_folder = len(sources) > 1 or any(map(_names_folder, (*sources, target)))
+    if into_folder and (save_mask or reference or plot):
+        raise click.UsageError("--save-mask, --reference and --plot need one input file and one output file.")
+    if (into_folder or scheduler) and "-" in (*paths, mask):
+        raise click.UsageError("- cannot be used with folders or --scheduler.")
+    if scheduler and (save_mask or reference or plot):
+        raise click.UsageError("--save-mask, --reference and --plot cannot be used with --scheduler.")
+    check_distinct_outputs(target, save_mask, plot, "-" if as_json else None)
+
+    from ..batch.job import Job
+    from ..files import IMAGE_EXTENSIONS
+    from .denoise_runs import Reporter, denoise_many, denoise_one
+
+    template = Job(sources[0], target, settings, quality, max_pixels, force, mask, reference, save_mask)
+    reporter = Reporter(as_json, quiet)
+    if not into_folder and not scheduler:
+        denoise_one(template, plot, jobs, skip_existing, reporter)
+    elif not into_folder:
+        denoise_many(template, [(Path(sources[0]), Path(target))], jobs, scheduler, skip_existing, reporter)
+    elif not _names_folder(target) and (Path(target).exists() or Path(target).suffix.lower() in IMAGE_EXTENSIONS):
+        raise click.UsageError(f"with several inputs or a folder, OUT must be a folder, not {target}.")
+    else:
+        from ..batch.paths import pair_paths
+
+        denoise_many(template, pair_paths(sources, Path(target)), jobs, scheduler, skip_existing, reporter)
+
+
+def _names_folder(path: str) -> bool:
+    return path != "-" and (path.endswith(("/", os.sep)) or Path(path).is_dir())

@@ -1,0 +1,123 @@
+"""The two ways in which `denoise` runs: one file with all its extras, or many files side by side."""
+
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import click
+import numpy as np
+
+from .. import plots
+from ..batch.job import Job, run_job
+from ..batch.report import Report
+from ..errors import FileError
+from ..files import Image, check_output, open_image
+from ..files.atomic import output_name
+from ..machine import available_cores
+from ..metrics import image_psnr
+from ..pipeline import denoise
+from ..results import Denoised
+from .failures import report_error
+from .reports import above_progress_bar, denoising_summary, print_json, progress_bar
+
+
+@dataclass(frozen=True)
+class Reporter:
+    as_json: bool
+    quiet: bool
+
+    def done(self, job: Job, report: Report) -> None:
+        facts = report.as_dict()
+        self._record(job, facts)
+        self.say(denoising_summary(output_name(job.target), facts))
+
+    def failed(self, job: Job, error: FileError) -> None:
+        self._record(job, {"error": str(error)})
+        report_error(error)
+
+    def skipped(self, job: Job) -> None:
+        self._record(job, {"skipped": True})
+
+    def say(self, line: str) -> None:
+        if not self.quiet:
+            click.echo(line, err=True)
+
+    def _record(self, job: Job, facts: dict[str, object]) -> None:
+        if self.as_json:
+            print_json({"input": job.source, "output": job.target, **facts})
+
+
+def denoise_one(job: Job, plot: str | None, threads: int | None, skip_existing: bool, reporter: Reporter) -> None:
+    if skip_existing and Path(job.target).is_file():
+        reporter.skipped(job)
+        reporter.say(f"{job.target}: exists, skipped")
+        return
+    job = replace(job, settings={**job.settings, "threads": threads})
+    figures = []
+
+    def draw(noisy: Image, mask: np.ndarray | None, result: Denoised[Image], clean: Image | None) -> None:
+        def spline(smoothing: float | None) -> Denoised[Image]:
+            return denoise(noisy, mask=mask, **{**job.settings, "smoothing": smoothing, "refine": False})
+
+        gcv = result.gcv or spline(None).gcv
+        psnr = [(tried, image_psnr(clean, spline(tried).image)) for tried, _ in gcv] if clean else []
+        figures.append(plots.denoising_figure(noisy, result.replaced, result.image, gcv, psnr, result.smoothing))
+
+    if plot:
+        plots.check_plot(plot, job.inputs, job.force)
+    with progress_bar(reporter.quiet) as progress:
+        report = run_job(job, progress, draw if plot else None)
+    if plot:
+        plots.save(figures[0], plot)
+    reporter.done(job, report)
+
+
+def denoise_many(
+    template: Job,
+    pairs: list[tuple[Path, Path]],
+    cores: int | None,
+    scheduler: str | None,
+    skip_existing: bool,
+    reporter: Reporter,
+) -> None:
+    from ..batch.executors import cluster, local_pool, run_all
+
+    jobs = []
+    for source, target in pairs:
+        job = replace(template, source=str(source), target=str(target))
+        if skip_existing and target.is_file():
+            reporter.skipped(job)
+        else:
+            jobs.append(job)
+    if jobs:
+        _check_shared_paths(jobs[0])
+
+    cores = cores or available_cores()
+    workers = max(min(cores, len(jobs)), 1)
+    threads = {"threads": 1 if scheduler else cores // workers}
+    sent = [replace(job.absolute() if scheduler else job, settings=job.settings | threads) for job in jobs]
+    failures = 0
+    with cluster(scheduler) if scheduler else local_pool(workers) as executor, progress_bar(reporter.quiet) as progress:
+        for done, (index, outcome) in enumerate(run_all(sent, executor), 1):
+            with above_progress_bar():
+                for message in outcome.warnings:
+                    named = message.startswith((sent[index].source, sent[index].target))
+                    warnings.warn(message if named else f"{jobs[index].source}: {message}", stacklevel=1)
+                if isinstance(outcome.result, FileError):
+                    failures += 1
+                    reporter.failed(jobs[index], outcome.result)
+                else:
+                    reporter.done(jobs[index], outcome.result)
+            progress(done / len(jobs))
+    reporter.say(f"{len(jobs) - failures} denoised, {len(pairs) - len(jobs)} skipped, {failures} failed")
+    if failures:
+        raise click.exceptions.Exit(1)
+
+
+def _check_shared_paths(job: Job) -> None:
+    """A bad mask or output folder would fail every file alike, so it is reported once, before the work."""
+    if job.mask:
+        with open_image(job.mask, job.max_pixels):
+            pass
+    Path(job.target).parent.mkdir(parents=True, exist_ok=True)
+    check_output(Path(job.target).with_name(".writable"))

@@ -1,0 +1,61 @@
+"""Summaries, JSON and progress bars."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+
+def print_json(record: dict[str, Any]) -> None:
+    """One line of JSON, which has no infinity: the string "inf", unlike null, still sorts above every number in jq."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+    click.echo(json.dumps(plain(record)))
+
+
+def denoising_summary(name: str, facts: dict[str, Any]) -> str:
+    parts = [f"{facts['penalty']} spline" + " + refinement" * facts["refined"], f"lambda {facts['lambda']:.3g}"]
+    if facts["frames"] > 1:
+        parts.insert(0, f"{facts['frames']} frames")
+    if facts["sigma"] is not None:
+        low, high = facts["range"]
+        parts += [
+            f"sigma {facts['sigma']:#.4g}".rstrip("."),
+            f"salt {facts['salt']:.1%}",
+            f"pepper {facts['pepper']:.1%}",
+        ]
+        parts += [f"random {facts['random_density']:.1%}"] * (facts["random_density"] >= 5e-4)
+        parts.append(f"range {low:g} to {high:g}")
+    parts.append(f"{facts['masked']:.1%} masked" + f" ({facts['gaps']} gaps)" * bool(facts["gaps"]))
+    parts.append(f"{facts['seconds']:.2f} s")
+    if facts["psnr_after"] is not None:
+        parts.append(f"PSNR {facts['psnr_before']:.2f} -> {facts['psnr_after']:.2f} dB")
+    return f"{name}: {', '.join(parts)}"
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Callable[[float], None]]:
+    """A function to call with the share done. The bar shows only on a terminal, once the work has taken a second."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1, disable=quiet or None, delay=1, leave=False, bar_format=layout) as bar:
+        yield lambda share: bar.update(share - bar.n)
+
+
+@contextmanager
+def above_progress_bar() -> Iterator[None]:
+    """Lines printed in here do not run into the bar."""
+    from tqdm import tqdm
+
+    with tqdm.external_write_mode():
+        yield

@@ -1,0 +1,33 @@
+"""The paper's image experiment: seeded noise on a clean picture, then each penalty."""
+
+from dataclasses import dataclass
+
+from .defaults import PENALTY_NAMES
+from .files import Image
+from .metrics import image_psnr
+from .noise.simulate import add_noise
+from .pipeline import denoise
+from .results import Denoised
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One noise setting, with the result and the PSNR of each penalty."""
+
+    variance: float
+    density: float
+    noisy: Image
+    results: dict[str, Denoised[Image]]
+    psnr: dict[str, float]
+
+    def pictures(self) -> list[tuple[str, Image]]:
+        """The noisy picture and the results, each with a caption."""
+        denoised = [(f"{name}, {self.psnr[name]:.2f} dB", result.image) for name, result in self.results.items()]
+        return [(f"variance {self.variance:g}, density {100 * self.density:.4g}%", self.noisy), *denoised]
+
+
+def run_trial(clean: Image, variance: float, density: float, impulses: str, seed: int) -> Trial:
+    """The noise is what `addnoise` adds with the same seed."""
+    noisy = clean.with_colour(add_noise(clean.colour, variance=variance, density=density, white=clean.white, seed=seed))
+    results = {penalty: denoise(noisy, penalty=penalty, impulses=impulses) for penalty in PENALTY_NAMES}
+    return Trial(variance, density, noisy, results, {name: image_psnr(clean, r.image) for name, r in results.items()})

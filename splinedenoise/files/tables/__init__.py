@@ -1,0 +1,6 @@
+"""Tables of numbers in and out. docs/formats.md says which forms are understood."""
+
+from .reading import Table, read_table
+from .writing import check_table_output, write_array, write_csv
+
+__all__ = ["Table", "check_table_output", "read_table", "write_array", "write_csv"]

@@ -1,0 +1,176 @@
+"""Blind estimation, and the spline under the full noise model."""
+
+import io
+
+import numpy as np
+import pytest
+from pictures import CAMERA, CHELSEA, COLOUR, GREY, PENALTIES, corrupt, decibels
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from splinedenoise import InputError, denoise
+from splinedenoise.noise.windows import cell_sum, window_sum
+
+both_modes = pytest.mark.parametrize("refine", [False, True])
+
+
+def test_window_sums_match_their_definitions():
+    field = np.random.default_rng(0).random((2, 7, 10), np.float32)
+    expected = ndimage.correlate(field, np.ones((1, 5, 5)), mode="constant")
+    np.testing.assert_allclose(window_sum(field, 5), expected, rtol=1e-6)
+    assert cell_sum(field, 4)[1, 1, 2] == pytest.approx(field[1, 4:, 8:].sum())
+
+
+@pytest.mark.parametrize("clean", [CAMERA[::2, ::2], CHELSEA[:200, :300]], ids=["grey", "colour"])
+@pytest.mark.parametrize(("sigma", "pepper", "salt"), [(5, 0, 0), (25, 0.02, 0.2), (57, 0.15, 0.15), (80, 0.3, 0.3)])
+def test_noise_is_estimated_blind(clean, sigma, pepper, salt):
+    noise = denoise(corrupt(clean, sigma, pepper, salt), penalty="mixed", smoothing=1).noise
+    assert noise.sigma == pytest.approx(sigma, rel=0.1, abs=1.5)
+    assert (noise.pepper, noise.salt, noise.density) == pytest.approx((pepper, salt, pepper + salt), abs=0.01)
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_modelling_the_clipping_beats_the_papers_mask(penalty):
+    noisy = corrupt(GREY, 70, 0.2)
+    paper = decibels(GREY, denoise(noisy, penalty=penalty, impulses="extremes").image)
+    assert decibels(GREY, denoise(noisy, penalty=penalty).image) > paper + 2
+
+
+@pytest.mark.parametrize(("sigma", "pepper"), [(10, 0.1), (57, 0.3)])
+def test_chosen_lambda_is_near_the_best(sigma, pepper):
+    noisy = corrupt(GREY, sigma, pepper)
+    chosen = denoise(noisy, penalty="mixed")
+    for factor in (0.4, 2.5):
+        other = denoise(noisy, penalty="mixed", smoothing=factor * chosen.smoothing)
+        assert decibels(GREY, chosen.image) > decibels(GREY, other.image) - 0.1
+
+
+def test_the_papers_rule_drops_exactly_the_extremes():
+    noisy = corrupt(COLOUR, 40, 0.1)
+    result = denoise(noisy, penalty="gradient", impulses="extremes")
+    np.testing.assert_array_equal(result.replaced, (noisy == 0) | (noisy == 255))
+    assert not denoise(noisy, penalty="gradient", impulses="none").replaced.any()
+
+
+@both_modes
+def test_the_result_does_not_depend_on_type_or_units(refine):
+    noisy = corrupt(GREY, 20, 0.1)
+    expected = denoise(noisy, refine=refine).image
+    for dtype, gain, offset in ((np.uint16, 16, 0), (np.int16, 100, -9000), (np.float64, 1e-9, 3e-5), (">f4", 1e9, 0)):
+        result = denoise((noisy * float(gain) + offset).astype(dtype), refine=refine)
+        assert result.image.dtype == dtype
+        assert result.noise.range == pytest.approx((offset, 255 * gain + offset))
+        assert decibels(expected, (result.image.astype(float) - offset) / gain) > 50
+
+
+@both_modes
+def test_good_pixels_stay_as_they_are(refine):
+    assert decibels(GREY, denoise(GREY, refine=refine).image) > 45
+    noisy = corrupt(GREY, 0, 0.25)
+    good = (noisy > 0) & (noisy < 255)
+    assert decibels(GREY[good], denoise(noisy, refine=refine).image[good]) > 45
+
+
+@both_modes
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1, 3), (2, 2), (33, 17, 2)])
+def test_flat_and_tiny_images_are_unchanged(refine, shape):
+    for level in (0, 90, 255):
+        image = np.full(shape, level, np.uint8)
+        np.testing.assert_array_equal(denoise(image, refine=refine).image, image, strict=True)
+
+
+@both_modes
+def test_hot_pixels_go_while_stars_and_thin_lines_stay(refine):
+    rng = np.random.default_rng(3)
+    points = np.zeros((160, 160))
+    points[20::40, 20::40] = np.geomspace(1e4, 3e5, 16).reshape(4, 4)
+    sky = 2000 + ndimage.gaussian_filter(points, 1.2)
+    sky[np.arange(10, 150), np.arange(10, 150) // 5 + 25] += 700
+    hot = (rng.random(sky.shape) < 0.004) & (ndimage.maximum_filter(sky, 5) < 2001)
+    hot[0, 0] = hot[-1, 70] = hot[80:82, 80:82] = True
+    noisy = sky + rng.normal(0, 30, sky.shape) + hot * rng.uniform(900, 2e4, sky.shape)
+    result = denoise(noisy.astype(np.uint16), refine=refine)
+    assert result.replaced[hot].all()
+    assert np.abs(result.image[hot] - 2000.0).max() < 150
+    assert np.quantile((result.image[sky > 2600] - 2000.0) / (sky[sky > 2600] - 2000), 0.02) > 0.8
+
+
+@both_modes
+def test_random_and_smeared_impulses_beat_a_median(refine):
+    rng, file = np.random.default_rng(4), io.BytesIO()
+    random = np.where(rng.random(GREY.shape) < 0.15, rng.integers(0, 256, GREY.shape), corrupt(GREY, 8))
+    Image.fromarray(corrupt(GREY, 3, 0.04)).save(file, "JPEG", quality=90)
+    for noisy in (random.astype(np.uint8), np.asarray(Image.open(file))):
+        median = max(decibels(GREY, ndimage.median_filter(noisy, size)) for size in (3, 5))
+        assert decibels(GREY, denoise(noisy, refine=refine).image) > median + 0.3
+
+
+@both_modes
+def test_real_extremes_are_kept(refine):
+    clean = GREY.copy()
+    clean[20:70, 20:70], clean[120:, 130:], clean[10, 80:180] = 255, 0, 0
+    result = denoise(corrupt(clean, 0, 0.05), refine=refine).image
+    assert result[24:66, 24:66].min() >= 252
+    assert result[124:, 134:].max() <= 3
+    assert np.median(result[10, 80:180]) == 0
+
+
+def printed_page(mode, paper=255, size=14):
+    page = Image.new(mode, (240, 160), paper)
+    for line in range(6):
+        words = "Quick, in a jiffy: 3.14 fixes. Wavy zigzags"[line:]
+        ImageDraw.Draw(page).text((8, 10 + 24 * line), words, 0, ImageFont.load_default(size))
+    return np.asarray(page)
+
+
+@both_modes
+@pytest.mark.parametrize("paper", [255, 230])
+def test_clean_text_is_left_alone(refine, paper):
+    page = printed_page("L", paper)
+    assert decibels(page, denoise(page, refine=refine).image) > 40
+
+
+@both_modes
+def test_a_speckled_one_bit_scan_beats_a_median(refine):
+    page = printed_page("1", size=20)
+    noisy = corrupt(page * 255, 0, 0.03) > 0
+    result = denoise(noisy, refine=refine).image
+    assert result.dtype == bool
+    assert (result != page).sum() < (ndimage.median_filter(noisy, 3) != page).sum()
+
+
+@both_modes
+def test_gaps_are_filled_and_counted(refine):
+    ramp = np.add.outer(np.arange(80.0), np.arange(90.0))
+    image, mask = ramp.copy(), np.zeros(ramp.shape, bool)
+    image[10:14, 10:14], image[30, 30], image[40, 40] = np.nan, np.inf, -1e30
+    mask[45:70, 50:75] = True
+    image[mask] = 500
+    result = denoise(image, mask=mask, refine=refine)
+    assert result.gaps == 18 + 625
+    np.testing.assert_allclose(result.image, ramp, atol=4 if refine else 0.05)
+
+
+def test_hidden_colour_does_not_bleed():
+    noisy, alpha = corrupt(COLOUR, 15, 0.05), np.zeros(COLOUR.shape[:2], np.uint8)
+    alpha[:, 50:] = 200
+    green = np.where(alpha[..., None] == 0, np.uint8([0, 255, 0]), noisy)
+    result = denoise(green, alpha=alpha).image
+    np.testing.assert_array_equal(result[:, 50:], denoise(noisy, alpha=alpha).image[:, 50:])
+    np.testing.assert_array_equal(result[:, :50], green[:, :50])
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "message"),
+    [
+        (np.full((4, 4), np.nan), {}, "nothing to fit"),
+        (np.eye(9, dtype=bool), {"impulses": "extremes"}, "black or white"),
+        (GREY, {"mask": np.ones((3, 3))}, "mask is shaped"),
+        (GREY, {"penalty": "cubic"}, "penalty must be"),
+        (GREY, {"smoothing": 0}, "positive"),
+        (np.zeros(5), {}, "rows, columns"),
+    ],
+)
+def test_unusable_input_is_named(image, options, message):
+    with pytest.raises(InputError, match=message):
+        denoise(image, **options)

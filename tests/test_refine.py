@@ -1,0 +1,86 @@
+"""The network's forward pass and what the refinement adds."""
+
+import numpy as np
+import pytest
+from pictures import COLOUR, GREY, PENALTIES, ROOT, corrupt, decibels
+from scipy import ndimage
+
+from splinedenoise import denoise
+from splinedenoise.refine.correction import NETWORKS, packaged_weights
+from splinedenoise.refine.features import FEATURES
+from splinedenoise.refine.network import convolve, forward
+
+
+def plain_convolution(x, kernel):
+    padded, taps = np.pad(x.astype(float), ((1, 1), (1, 1), (0, 0))), kernel.reshape(3, 3, x.shape[2], -1)
+    return sum(padded[i : i + x.shape[0], j : j + x.shape[1]] @ taps[i, j] for i in range(3) for j in range(3))
+
+
+def plain_forward(weights, features):
+    def block(x, name):
+        return x + plain_convolution(plain_convolution(x, weights[name + "a"]).clip(0), weights[name + "b"])
+
+    def shrink(x, name):
+        return np.dstack([x[i::2, j::2] for i in (0, 1) for j in (0, 1)]) @ weights[name]
+
+    def spread(x):
+        result = np.zeros((2 * x.shape[0], 2 * x.shape[1], x.shape[2] // 4))
+        for k, part in enumerate(np.split(x, 4, axis=2)):
+            result[k // 2 :: 2, k % 2 :: 2] = part
+        return result
+
+    top = block(plain_convolution(features, weights["first"]), "down0_0")
+    middle = block(block(shrink(top, "shrink0"), "down1_0"), "down1_1")
+    bottom = block(shrink(middle, "shrink1"), "down2_0")
+    middle = block(block(middle + spread(bottom @ weights["grow1"]), "up1_0"), "up1_1")
+    top = block(top + spread(middle @ weights["grow0"]), "up0_0")
+    return np.moveaxis(spread(plain_convolution(top, weights["last"])), -1, 0)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 700), (131, 17)])
+def test_strips_match_a_plain_convolution(shape):
+    rng = np.random.default_rng(0)
+    x, kernel = rng.standard_normal((*shape, 5), np.float32), rng.standard_normal((45, 7), np.float32)
+    np.testing.assert_allclose(convolve(x, kernel), plain_convolution(x, kernel), atol=1e-4)
+
+
+@pytest.mark.parametrize(("channels", "name"), NETWORKS.items())
+def test_forward_pass_matches_a_plain_one(channels, name):
+    features = np.random.default_rng(1).standard_normal((12, 20, FEATURES * channels), np.float32)
+    expected = plain_forward(packaged_weights(name), features)
+    np.testing.assert_allclose(forward(packaged_weights(name), features), expected, atol=1e-4 * np.abs(expected).max())
+
+
+def test_weights_fit_in_three_megabytes():
+    assert 0 < sum(path.stat().st_size for path in (ROOT / "splinedenoise/refine/weights").iterdir()) <= 3_000_000
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("clean", [GREY, COLOUR], ids=["grey", "colour"])
+def test_refinement_improves_every_spline(penalty, clean):
+    noisy = corrupt(clean, 25, 0.15)
+    spline, refined = denoise(noisy, penalty=penalty), denoise(noisy, penalty=penalty, refine=True)
+    assert (spline.refined, refined.refined) == (False, True)
+    assert decibels(clean, refined.image) > decibels(clean, spline.image) + 1.5
+
+
+def test_a_flat_noisy_field_comes_out_flat():
+    result = denoise(corrupt(np.full((128, 128, 3), 120), 25, 0.15)).image
+    assert np.abs(result - 120.0).mean() < 1
+    assert np.ptp([result[i::2, j::2].mean() for i in (0, 1) for j in (0, 1)]) < 0.3
+
+
+def test_grey_stored_as_colour_stays_grey():
+    noisy = corrupt(GREY, 20, 0.1)
+    np.testing.assert_array_equal(denoise(np.dstack([noisy] * 3)).image, np.dstack([denoise(noisy).image] * 3))
+
+
+def test_other_channel_counts_go_one_by_one():
+    clean = np.dstack([COLOUR, COLOUR[::-1, :, :2]])
+    assert decibels(clean, denoise(corrupt(clean, 25, 0.15)).image) > 27
+
+
+def test_correlated_noise_is_reduced():
+    grain = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=COLOUR.shape), (0.8, 0.8, 0))
+    noisy = np.clip(COLOUR + 10 * grain / grain.std(), 0, 255).round().astype(np.uint8)
+    assert decibels(COLOUR, denoise(noisy).image) > decibels(COLOUR, noisy) + 2

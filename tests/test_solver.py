@@ -1,0 +1,82 @@
+"""The iterative solver and GCV against direct solves and dense formulas."""
+
+import numpy as np
+import pytest
+from pictures import CAMERA, PENALTIES
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from splinedenoise.spline import solver
+from splinedenoise.spline.gcv import choose_smoothing
+from splinedenoise.spline.mesh import Mesh
+from splinedenoise.spline.penalties import Penalty
+from splinedenoise.spline.problem import Problem
+
+
+def masked_problem(name, shape, masked, hole=False, sigma=0.0):
+    rng = np.random.default_rng(1)
+    z = (CAMERA[100 : 100 + shape[0], 150 : 150 + shape[1]] / 255 + sigma * rng.normal(size=shape)).astype(np.float32)
+    w = (rng.random(shape) >= masked).astype(np.float32)
+    if hole:
+        w[6:106, 6:106] = 0
+    return Problem(z, w, Penalty(name, Mesh.of_pixels(shape)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", PENALTIES)
+@pytest.mark.parametrize("smoothing", [1e-6, 1e-2, 3, 1e6])
+@pytest.mark.parametrize(
+    ("shape", "masked", "hole"),
+    [((53, 47), 0.3, False), ((61, 67), 0.95, False), ((113, 113), 0.3, True), ((1, 311), 0.5, False)],
+)
+def test_solution_matches_a_direct_solve(name, smoothing, shape, masked, hole):
+    problem = masked_problem(name, shape, masked, hole)
+    w = problem.weights.astype(float)
+    exact = spsolve((sparse.diags_array(w) + smoothing * problem.penalty.matrix()).tocsc(), w * problem.values)
+    np.testing.assert_allclose(problem.solve(smoothing, 1e-5), exact, atol=5e-4)
+
+
+def test_giving_up_is_reported(monkeypatch):
+    monkeypatch.setattr(solver, "_STURDY_STEPS", 2)
+    with pytest.warns(solver.ConvergenceWarning, match="did not converge"):
+        masked_problem("biharmonic", (113, 113), 0.3, hole=True).solve(1, 1e-9)
+
+
+def exact_misfit(problem, smoothing):
+    kept = problem.weights > 0
+    hat = np.linalg.inv(np.diag(problem.weights) + smoothing * problem.penalty.matrix().toarray())[kept][:, kept]
+    z = problem.values[kept]
+    return np.sum((z - hat @ z) ** 2), kept.sum() - np.trace(hat)
+
+
+@pytest.mark.parametrize("name", PENALTIES)
+def test_stochastic_trace_and_chosen_lambda_match_exact_gcv(name):
+    problem = masked_problem(name, (22, 21), 0.3, sigma=0.1)
+    grid = np.geomspace(0.03, 100, 25)
+    rss, freedom = np.array([exact_misfit(problem, smoothing) for smoothing in grid]).T
+    for k in (4, 12, 20):
+        estimate = problem.misfit(grid[k], 1e-6)
+        assert estimate[0] == pytest.approx(rss[k], rel=1e-3)
+        assert problem.count - estimate[1] == pytest.approx(problem.count - freedom[k], rel=0.15)
+    best = grid[np.argmin(rss / freedom**2)]
+    for guess in (0.01, 50):
+        assert 0.7 < choose_smoothing([problem], guess, (1e-3, 1e4), 1e-5).smoothing / best < 1.4
+
+
+def test_a_known_variance_moves_lambda_to_mallows_choice():
+    problem = masked_problem("gradient", (22, 21), 0.3, sigma=0.1)
+    grid = np.geomspace(0.03, 100, 25)
+    best = grid[np.argmin([np.dot(exact_misfit(problem, smoothing), (1, -2 * 0.02)) for smoothing in grid])]
+    assert 0.7 < choose_smoothing([problem], 1, (1e-3, 1e4), 1e-5, (0.02, np.inf)).smoothing / best < 1.4
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", PENALTIES)
+def test_clustered_points_converge_on_meshes_too_large_to_factorise(name, monkeypatch):
+    rng = np.random.default_rng(2)
+    points = np.vstack([centre + 0.03 * rng.normal(size=(300, 2)) for centre in ([0.2, 0.2], [1.8, 0.5], [1, 1.8])])
+    mesh = Mesh((90, 90), (2 / 89,) * 2)
+    arguments = np.sin(3 * points[:, 0]), np.ones(900), Penalty(name, mesh), mesh.basis(points)
+    exact = Problem(*arguments).solve(1e-3, 1e-8)
+    monkeypatch.setattr(solver, "BAND_ENTRIES", 0)
+    np.testing.assert_allclose(Problem(*arguments).solve(1e-3, 1e-7), exact, atol=1e-4)
