@@ -98,7 +98,9 @@ def fit(
             problem = Problem((z - z[0]) / spread, w, roughness, roughness.mesh.basis(unit))
             if smoothing is None:
                 guess = weight * len(z) ** 0.3 * (0.003 if penalty == "biharmonic" else 0.05)
-                choice = choose_smoothing([problem], guess, (1e-8 * weight, 1e3 * w.sum()), 100 * _TOLERANCE)
+                # By then the fit is a plane or a constant; any stiffer, and rounding would swamp the data.
+                most = float(w.sum()) * (2 if penalty == "biharmonic" else 1e3)
+                choice = choose_smoothing([problem], guess, (1e-8 * weight, most), 100 * _TOLERANCE)
             u = z[0] + spread * problem.solve(choice.smoothing, _TOLERANCE).reshape(shape)
     curve = tuple((tried, score * spread * spread) for tried, score in choice.curve)
     return Spline(tuple(map(np.linspace, low, high, shape)), u, penalty, choice.smoothing, curve)
@@ -161,7 +163,8 @@ def _mesh_shape(mesh: int | Sequence[int] | None, varies: np.ndarray, count: int
 
 def _default_nodes(ndim: int, count: int, reach: int) -> int:
     """About two nodes for each sample, within what an exact solve does quickly."""
-    nodes = 1025 if ndim == 1 else min(max(round(max(2 * count, 4096) ** (1 / ndim)), 3), 257)
+    wanted = max(2 * count, 256 if ndim == 1 else 4096)
+    nodes = min(round(wanted ** (1 / ndim)) + 1, 1025 if ndim == 1 else 257)
     while nodes > 3 and nodes**ndim * band_width((nodes,) * ndim, reach) > BAND_ENTRIES / 2:
         nodes -= 1
     return nodes

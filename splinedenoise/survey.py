@@ -46,7 +46,7 @@ class Plan:
         """The spline of one plane, solved to well within the noise."""
         sigma = self.noise.grains[channel].sigma
         penalty, smoothing = self.penalty(samples.values.shape), self.choice.smoothing
-        tolerance = min(max(sigma / 300, self.noise.step / 30, 2e-7), 2e-4)
+        tolerance = min(max(sigma / 300, self.noise.step / 30, 2e-7), 2e-4) / penalty.reach**2
         if self.settings.impulses == "auto":
             return fit_plane(samples, self.noise, sigma, penalty, smoothing, tolerance)
         return fit_trusted(samples, _trusted(samples, self.settings), penalty, smoothing, tolerance)
@@ -89,10 +89,12 @@ def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
     if not problems:
         return Choice(guess, ())
     share, variance = np.average(facts, axis=0, weights=[problem.count for problem in problems]).tolist()
+    # Strays that land near the truth go unnoticed, and add to the noise.
+    variance *= 1 + 6 * noise.impulses.stray
     bounds = (0.9 * variance, 1.1 * variance if modelled else math.inf)
     choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds)
     # Clipping hides the largest misfits from GCV, which then smooths too much. The constants are measured, not derived.
-    discount = max(share**2.5, 0.28)
+    discount = max(share**2.2, 0.3)
     return Choice(choice.smoothing * discount, tuple((tried * discount, score) for tried, score in choice.curve))
 
 

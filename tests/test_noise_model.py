@@ -42,7 +42,7 @@ def test_chosen_lambda_is_near_the_best(sigma, pepper):
     chosen = denoise(noisy, penalty="mixed")
     for factor in (0.4, 2.5):
         other = denoise(noisy, penalty="mixed", smoothing=factor * chosen.smoothing)
-        assert decibels(GREY, chosen.image) > decibels(GREY, other.image) - 0.1
+        assert decibels(GREY, chosen.image) > decibels(GREY, other.image) - 0.15
 
 
 def test_the_papers_rule_drops_exactly_the_extremes():

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 def spoil(rng: Generator, clean: np.ndarray) -> np.ndarray:
     kinds = [_gaussian_and_impulses, _random_values, _camera, _detector, _smeared, _untouched]
-    return np.clip(kinds[rng.choice(len(kinds), p=[0.64, 0.1, 0.16, 0.04, 0.03, 0.03])](rng, clean), 0, 1)
+    return np.clip(kinds[rng.choice(len(kinds), p=[0.6, 0.11, 0.19, 0.035, 0.03, 0.035])](rng, clean), 0, 1)
 
 
 def draw_gaps(rng: Generator, shape: tuple[int, int]) -> np.ndarray:
@@ -49,11 +49,12 @@ def _camera(rng: Generator, clean: np.ndarray) -> np.ndarray:
         return field / field.std()
 
     channels, colourful = clean.shape[2], rng.uniform(0.15, 0.85)
-    noise = np.sqrt(1 - colourful) * grain(1, rng.uniform(0.3, 0.95))
+    noise = np.sqrt(1 - colourful) * grain(1, rng.uniform(0.35, 1.05))
     noise = noise + np.sqrt(colourful) * grain(channels, rng.uniform(0.4, 2 if channels > 1 else 1.1))
+    noise = noise + rng.uniform(0, 0.45) * grain(channels, rng.uniform(1.5, 4))
     # Shot noise grows with the light, but a tone curve can turn that around.
     growth = (clean + 0.1) ** rng.uniform(-0.5, 0.6)
-    strength = np.exp(rng.uniform(np.log(2), np.log(18))) / 255 * rng.uniform(0.75, 1.25, channels)
+    strength = np.exp(rng.uniform(np.log(2.2), np.log(16))) / 255 * rng.uniform(0.75, 1.25, channels)
     noisy = clean + strength * growth / growth.mean() * noise
     if rng.random() < 0.5:
         noisy = _jpeg(rng, noisy, int(rng.integers(85, 100)))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .model import Impulses, Samples
-from .windows import cell_sum
+from .windows import cell_sum, window_sum
 
 CELL = 8
 _MOST_CELLS = 2000
@@ -38,12 +38,15 @@ def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tu
     every = cells.reshape(-1, 5)
     fitted = every[np.random.default_rng(0).permutation(len(every))[:_MOST_CELLS]]
     pepper = salt = float(np.median(fitted[:, :2].min(axis=1) / (fitted[:, :3].sum(axis=1) + 1))) + 1e-3
+    least, most = np.transpose([_lone_share(end, samples.known) for end in (samples.low, samples.high)])
     prior = np.full(len(patches.low) + 1, 1 / len(patches.low))
     for _ in range(_ROUNDS):
         posterior = _posterior(fitted, prior, pepper, salt)
         prior = posterior.mean(axis=0) + 1e-7
         counts = (fitted[:, :3].T.astype(np.float32) @ posterior[:, :-1]).astype(float)
-        pepper, salt = _unexplained_extremes(counts)
+        found = np.minimum(_unexplained_extremes(counts), most)
+        # One kind far outnumbers the other only if its lone samples prove it; white paper is no salt.
+        pepper, salt = np.where((found > 1.5 * found[::-1]) & (least <= found[::-1]), found[::-1], found)
     left = _posterior(every, prior, pepper, salt) @ np.append(patches.variance_left, 0.3).astype(np.float32)
     return Impulses(float(pepper), float(salt)), left.reshape(cells.shape[:-1])
 
@@ -65,6 +68,13 @@ def _unexplained_extremes(counts: np.ndarray) -> np.ndarray:
     borrowed = variance / (variance.sum() + _IMBALANCE**2)
     densities = np.maximum(own + borrowed**2 * (own[::-1] - own), 1e-12)
     return densities * min(1, 0.99 / densities.sum())
+
+
+def _lone_share(extreme: np.ndarray, known: np.ndarray) -> tuple[float, float]:
+    """Confidence bounds on the share of extremes where no neighbour is one, which random impulses cannot exceed."""
+    apart = known & (window_sum(extreme, 3) == extreme)
+    lone, places = np.count_nonzero(apart & extreme), np.count_nonzero(apart) + 1
+    return (lone - 3 * lone**0.5) / places, (lone + 3 * lone**0.5) / places + 1e-12
 
 
 def _cell_statistics(samples: Samples, strays: np.ndarray | None) -> np.ndarray:

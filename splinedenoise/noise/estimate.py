@@ -20,15 +20,18 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
     step = _level_step(samples, level)
     impulses, variance_left = estimate_densities(samples)
     saturated = saturated_areas(samples, impulses)
-    trust, _, found = weigh_strays(samples.values, samples.inner, step)
+    trust, _, impulses = weigh_strays(samples.values, samples.inner, step, impulses, learn=True)
     strays = samples.inner & (trust < 0.5)
-    if found.stray > _FEW_STRAYS:
-        impulses, variance_left = estimate_densities(samples, strays)
-    if sigma is None:
-        grains = tuple(map(estimate_grain, samples.values, samples.inner & ~strays, saturated, variance_left))
-    else:
-        grains = (Grain.white(sigma),) * len(samples.values)
-    return NoiseModel(replace(impulses, stray=found.stray, warm=found.warm), grains, step, _ends_reached(samples))
+    if impulses.stray > _FEW_STRAYS:
+        extremes, variance_left = estimate_densities(samples, strays)
+        impulses = replace(impulses, pepper=extremes.pepper, salt=extremes.salt)
+    grains = tuple(map(estimate_grain, samples.values, samples.inner & ~strays, saturated, variance_left))
+    if not any(grain.sigma for grain in grains):
+        # No sensor made this, so it has no clustered defects: its small marks are dots and commas.
+        _, _, impulses = weigh_strays(samples.values, samples.inner, step, replace(impulses, cluster=1), learn=True)
+    if sigma is not None:
+        grains = (Grain.white(sigma),) * len(grains)
+    return NoiseModel(impulses, grains, step, _ends_reached(samples))
 
 
 def estimate_unclipped_noise(samples: Samples, trusted: np.ndarray, level: float, sigma: float | None) -> NoiseModel:

@@ -40,7 +40,7 @@ def estimate_grain(values: np.ndarray, good: np.ndarray, saturated: np.ndarray, 
     usable = (pool(counts) >= np.maximum(0.3 * typical * extent, _FEWEST_SAMPLES)) & (
         pool(counts * 0 + 1) >= 0.8 * extent
     )
-    if usable.sum() <= 0.02 * usable.size:
+    if usable.sum() <= 0.02 * usable.size or _is_drawing(values, good):
         return Grain.white(0.0)
 
     noise = np.random.default_rng(0).standard_normal(values.shape, np.float32)
@@ -68,6 +68,12 @@ def estimate_grain(values: np.ndarray, good: np.ndarray, saturated: np.ndarray, 
         fine=tuple(strength(0, band) for band in bands),
         coarse=tuple(strength(1, band) for band in bands),
     )
+
+
+def _is_drawing(values: np.ndarray, good: np.ndarray) -> bool:
+    """Whether most neighbours are exactly equal. Small print can leave no window calm, and yet have no noise."""
+    pairs = good[..., 1:] & good[..., :-1]
+    return np.count_nonzero(pairs & (values[..., 1:] == values[..., :-1])) > 0.7 * np.count_nonzero(pairs)
 
 
 def _residual_energy(values: np.ndarray, weights: np.ndarray, binning: int) -> np.ndarray:

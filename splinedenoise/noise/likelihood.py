@@ -27,14 +27,14 @@ _DETAIL_AT_EXTREME = 0.1
 class Fit:
     """One plane's spline and what it was fitted to.
 
-    `exact` samples are known to carry no noise. `doubtful` ones keep their own value, even if they are not trusted.
+    `exact` samples are known to carry no noise. `inner` ones are neither gaps nor extremes.
     """
 
     spline: np.ndarray
     values: np.ndarray
     trust: np.ndarray
     exact: np.ndarray
-    doubtful: np.ndarray
+    inner: np.ndarray
 
 
 def fit_plane(
@@ -70,14 +70,15 @@ def fit_plane(
     values, u = z.copy(), None
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
     for _ in range(rounds - 1 if at.size > 0 else 0):
-        u = _solve(values, trust, penalty, smoothing, max(tolerance, sigma / 20), u)
+        u = _solve(values, trust, penalty, smoothing, 4 * tolerance, u)
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
         beyond = outward * ((window_sum(u, 3).take(at) - u.take(at)) / neighbours - end) / sigma
         beyond = np.clip(beyond, -6, 6)
         clipped = special.ndtr(beyond)
         trust.put(at, np.maximum(clipped / (clipped + odds), detail))
         values.put(at, end + outward * sigma * (beyond + np.exp(-beyond * beyond / 2) / (_ROOT_TWO_PI * clipped)))
-    return Fit(_solve(values, trust, penalty, smoothing, tolerance, u), values, trust, plateaus, samples.inner)
+    u = _solve(values, trust, penalty, smoothing, tolerance, u)
+    return Fit(u, np.where(samples.known, values, u), trust, plateaus, samples.inner)
 
 
 def information_share(fit: Fit, impulses: Impulses, sigma: float) -> float:
@@ -95,7 +96,7 @@ def fit_trusted(samples: Samples, trusted: np.ndarray, penalty: Penalty, smoothi
     """The plain spline through the trusted samples, as in the paper."""
     trust = trusted.astype(np.float32)
     u = _solve(samples.values, trust, penalty, smoothing, tolerance, None)
-    return Fit(u, samples.values, trust, np.zeros_like(trusted), trusted)
+    return Fit(u, np.where(trusted, samples.values, u), trust, np.zeros_like(trusted), trusted)
 
 
 def _solve(

@@ -5,9 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-# The largest group of touching samples that can be one defect rather than part of the picture.
-LARGEST_CLUSTER = 9
-
 
 @dataclass(frozen=True)
 class Samples:
@@ -37,12 +34,14 @@ class Impulses:
     """The probabilities that a sample is forced to 0, forced to 1, or replaced by a `stray` value in between.
 
     `warm` samples are raised by any amount, small ones as often as large. A negative density means lowered.
+    `cluster` is the most touching samples that can be one defect rather than part of the picture.
     """
 
     pepper: float = 0.0
     salt: float = 0.0
     stray: float = 0.0
     warm: float = 0.0
+    cluster: int = 9
 
     @property
     def spared(self) -> float:

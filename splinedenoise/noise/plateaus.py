@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from .model import LARGEST_CLUSTER, Impulses, Samples
+from .model import Impulses, Samples
 from .windows import in_large_group, window_sum
 
 # The chance, per sample, of an arrangement that noise is not believed to make.
 _CHANCE = 1e-7
+# The same for a group of touching extremes. In a drawing, small marks are a hundred times likelier to be meant.
+_GROUP_CHANCE = 1e-6
 # Below this density, a bump on an edge is likelier to be a corner than an impulse.
 _RARE = 0.01
 # Above this sigma, clipping makes groups of its own, and the likelihood judges them instead.
@@ -42,22 +44,22 @@ def find_plateaus(samples: Samples, impulses: Impulses, sigma: float) -> np.ndar
         if sigma < _QUIET and density < _PERCOLATING and extreme.any():
             # Each further member of a chance group is about this much less likely.
             growth = 6.6 * max(density, 1e-5) * (1 - density) ** 2
-            size = math.ceil(math.log(10 * _CHANCE) / math.log(growth))
-            groups = in_large_group(extreme, max(size, LARGEST_CLUSTER + 1))
-            if size <= LARGEST_CLUSTER and areas.any():
-                groups |= areas & in_large_group(extreme, size)
+            size = math.ceil(
+                math.log(_GROUP_CHANCE if impulses.cluster > 1 else 100 * _GROUP_CHANCE) / math.log(growth)
+            )
+            groups = in_large_group(extreme, max(size, impulses.cluster + 1))
             plateaus |= groups if density < _RARE else groups & _holds_together(extreme)
     return plateaus
 
 
 def _holds_together(marked: np.ndarray) -> np.ndarray:
-    """Whether a sample links marked neighbours that do not touch, or has them on most sides: not a bump on an edge."""
+    """Whether a sample links marked neighbours that do not touch, or has them on two sides: not a bump on an edge."""
     height, width = marked.shape[-2:]
     padded = np.pad(marked, [(0, 0)] * (marked.ndim - 2) + [(1, 1), (1, 1)])
     around = [(0, 0), (0, 1), (0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (1, 0)]
     ring = np.array([padded[..., row : row + height, column : column + width] for row, column in around])
     runs = (ring & ~np.roll(ring, 1, axis=0)).sum(axis=0, dtype=np.int8)
-    return (runs >= 2) | (ring.sum(axis=0, dtype=np.int8) >= 5)
+    return (runs >= 2) | (ring[1::2].sum(axis=0, dtype=np.int8) >= 2)
 
 
 def _odd(least: float) -> int:

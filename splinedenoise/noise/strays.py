@@ -4,17 +4,18 @@ A good sample follows Student's t around its trusted neighbours, with their own 
 the local noise and the local detail alike, so a star, whose flanks scatter as much as its peak, is no outlier.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .model import LARGEST_CLUSTER, Impulses
+from .model import Impulses
 from .windows import in_large_group, window_sum
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
 LEAST_DENSITY = 1e-5
 _ROUNDS = 3
 _CLEARLY_OUT = 3.5
+_SHORTEST_LINE = 5
 
 
 @dataclass(frozen=True)
@@ -42,18 +43,23 @@ class Forecast:
 
 
 def weigh_strays(
-    values: np.ndarray, usable: np.ndarray, least_scale: float, impulses: Impulses | None = None
+    values: np.ndarray, usable: np.ndarray, least_scale: float, impulses: Impulses, learn: bool = False
 ) -> tuple[np.ndarray, Forecast, Impulses]:
-    """The probability that each usable sample is good, the last forecast, and the densities, estimated if not given."""
-    trust = (usable & ~_suspects(values, usable, least_scale)).astype(np.float32)
+    """The probability that each usable sample is good, the last forecast, and the impulses.
+
+    With `learn`, their densities are estimated along the way.
+    """
+    trust = (usable & ~_suspects(values, usable, least_scale, impulses.cluster)).astype(np.float32)
     for _ in range(_ROUNDS):
         forecast = _forecast(values, trust, least_scale)
-        found = impulses or _estimate_densities(values, usable, forecast)
-        trust = usable / (1 + forecast.odds_against(found))
-    return trust, forecast, found
+        if learn:
+            stray, warm = _estimate_densities(values, usable, forecast)
+            impulses = replace(impulses, stray=stray, warm=warm)
+        trust = usable / (1 + forecast.odds_against(impulses))
+    return trust, forecast, impulses
 
 
-def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float) -> np.ndarray:
+def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float, cluster: int) -> np.ndarray:
     """Small groups unlike the local majority. Without this start, a cluster's members vouch for each other."""
     trust = usable.astype(np.float32)
     for _ in range(3):
@@ -63,7 +69,9 @@ def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float) -> np.
         trust = usable / (1 + ratio * ratio)
     out = usable & (ratio > 2)
     above, below = out & (departure > 0), out & (departure < 0)
-    return out & ~in_large_group(above, LARGEST_CLUSTER + 1) & ~in_large_group(below, LARGEST_CLUSTER + 1)
+    return (
+        out & ~in_large_group(above, cluster + 1, _SHORTEST_LINE) & ~in_large_group(below, cluster + 1, _SHORTEST_LINE)
+    )
 
 
 def _forecast(values: np.ndarray, trust: np.ndarray, least_scale: float) -> Forecast:
@@ -77,7 +85,7 @@ def _forecast(values: np.ndarray, trust: np.ndarray, least_scale: float) -> Fore
     return Forecast(departure, np.maximum(scale, least_scale), np.clip(count / 1.5, 1, 4 + count / 6))
 
 
-def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Forecast) -> Impulses:
+def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Forecast) -> tuple[float, float]:
     """Count the impulses that are clearly out, and divide by the share of the range in which they would be."""
     reach, mean = _CLEARLY_OUT * forecast.scale, values - forecast.departure
     room = np.maximum(mean - reach, 0) + np.maximum(1 - mean - reach, 0)
@@ -92,7 +100,7 @@ def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Foreca
     modest = clear.departure[np.abs(clear.departure) < np.minimum(mean, 1 - mean)[out].clip(0.1)]
     above, below = int((modest > 0).sum()), int((modest < 0).sum())
     excess = max(above - 4 * below - 10, 0) - max(below - 4 * above - 10, 0)
-    return Impulses(stray=max(stray, LEAST_DENSITY), warm=float(np.clip(2 * excess / (usable.sum() + 1), -0.3, 0.3)))
+    return max(stray, LEAST_DENSITY), float(np.clip(2 * excess / (usable.sum() + 1), -0.3, 0.3))
 
 
 def _neighbour_sum(field: np.ndarray, side: int = 5) -> np.ndarray:

@@ -28,11 +28,19 @@ def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
     return np.sum([rows[..., shift::side] for shift in range(side)], axis=0)
 
 
-def in_large_group(marked: np.ndarray, size: int) -> np.ndarray:
-    """The marked samples that touch, sideways or diagonally, in groups of at least `size`."""
+def in_large_group(marked: np.ndarray, size: int, length: int | None = None) -> np.ndarray:
+    """The marked samples that touch, sideways or diagonally, in groups of at least `size`, or `length` across."""
     touching = np.zeros((3,) * marked.ndim, bool)
     touching[(1,) * (marked.ndim - 2)] = True
-    members = ndimage.label(marked, touching)[0][marked]
-    large = np.zeros_like(marked)
-    large[marked] = np.bincount(members)[members] >= size
+    labels, count = ndimage.label(marked, touching)
+    at = np.flatnonzero(marked)
+    members = labels.take(at)
+    is_large = np.bincount(members, minlength=count + 1) >= size
+    for coordinate in np.unravel_index(at, marked.shape)[-2:] if length else ():
+        first, last = np.full(count + 1, marked.size), np.zeros(count + 1, int)
+        np.minimum.at(first, members, coordinate)
+        np.maximum.at(last, members, coordinate)
+        is_large |= last - first + 1 >= length
+    large = np.zeros(marked.shape, bool)
+    large.put(at, is_large[members])
     return large

@@ -12,8 +12,8 @@ from ..noise.likelihood import Fit
 from ..noise.model import Grain, Impulses
 from ..noise.windows import window_sum
 
-# Per channel: five features at each pixel of a 2 x 2 block, and four for the block.
-FEATURES = 5 * 4 + 4
+# Per channel: five features at each pixel of a 2 x 2 block, and five for the block.
+FEATURES = 5 * 4 + 5
 # The network halves the resolution three times.
 BLOCK = 8
 
@@ -25,17 +25,19 @@ def describe(fits: Sequence[Fit], grains: Sequence[Grain], impulses: Impulses) -
     """
     height, width = fits[0].spline.shape
     padding = ((0, -height % BLOCK), (0, -width % BLOCK))
+    ragged = height % BLOCK or width % BLOCK
     stray = impulses.stray + abs(impulses.warm) / 4
     features, gates = [], []
     for fit, grain in zip(fits, grains, strict=True):
-        planes = (fit.spline, fit.values, fit.trust, fit.exact, fit.doubtful)
-        u, z, trust, exact, doubtful = (
-            np.pad(p, padding, "symmetric") if any(map(any, padding)) else p for p in planes
-        )
+        planes = (fit.spline, fit.values, fit.trust, fit.exact, fit.inner)
+        u, z, trust, exact, inner = (np.pad(p, padding, "symmetric") for p in planes) if ragged else planes
         down, across = np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])
-        contrast = np.sqrt(grain.sigma**2 + window_sum(down * down + across * across, 7) / 49)
+        detail = window_sum(down * down + across * across, 7) / 49
+        contrast = np.sqrt(grain.sigma**2 + detail)
         residual, doubt = z - u, 1 - trust
-        rejected = doubtful * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
+        # A rejected sample may be right after all; an extreme one only if the detail around it reaches that far.
+        plausible = np.where(inner, 1, np.maximum(1 - residual * residual / (9 * detail + 1e-20), 0))
+        rejected = plausible * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
         for plane in (down, across, trust * residual, contrast * doubt, rejected):
             features += [plane[row::2, column::2] for row in (0, 1) for column in (0, 1)]
         level, noisy = _block_mean(u), 1 - _block_mean(exact.astype(np.float32))
@@ -44,10 +46,19 @@ def describe(fits: Sequence[Fit], grains: Sequence[Grain], impulses: Impulses) -
             noisy * np.interp(level, grain.brightness, grain.fine),
             noisy * np.interp(level, grain.brightness, grain.coarse) / 2,
             2 * stray**0.5 * _block_mean(contrast),
+            _band_pass(level),
         ]
-        gate = np.minimum(doubt + 30 * stray + 12 * max(grain.sigma, *grain.fine) / (contrast + 1e-12), 1)
+        gate = np.minimum(
+            doubt + 30 * stray + 10 * max(grain.sigma, *grain.fine, min(grain.coarse)) / (contrast + 1e-12), 1
+        )
         gates.append((gate * ~exact)[:height, :width])
     return np.moveaxis(np.array(features, np.float32), 0, -1), np.array(gates)
+
+
+def _band_pass(level: np.ndarray) -> np.ndarray:
+    """The blotches that differences between neighbours show only faintly."""
+    wide = np.pad(level, 2, "symmetric")
+    return level - window_sum(wide, 5)[2:-2, 2:-2] / 25
 
 
 def _block_mean(plane: np.ndarray) -> np.ndarray:

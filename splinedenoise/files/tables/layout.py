@@ -108,10 +108,7 @@ def _find_delimiter(lines: list[tuple[int, str]], commas_are_decimal: bool) -> s
     """The one that yields most numbers and least else, among those that split most lines."""
 
     def merit(delimiter: str) -> float:
-        try:
-            rows = [cells for _, cells in _split(lines, delimiter)]
-        except InputError:
-            return 0
+        rows = [cells for line in lines for _, cells in _split([line], delimiter)]
         numbers = [sum(map(is_number, cells)) / sum(map(bool, cells)) for cells in rows if len(cells) > 1]
         return sum(numbers) if 2 * len(numbers) >= len(rows) else 0
 

@@ -1,9 +1,11 @@
 """Picking columns from a table, and reading them as numbers."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,9 @@ from ...errors import FileError, InputError
 from ..atomic import is_standard_stream
 from .layout import Layout, find_layout
 from .numbers import evident_mark, is_missing, is_number, parse_number
+
+# Starts with a letter, and is not a unit followed by an amount.
+_WORD = re.compile(r"[^\W\d](?!\w{0,2} -?[\d.,]+$|.*\d[.,]\d+$)")
 
 
 @dataclass(frozen=True)
@@ -28,14 +33,27 @@ class Table:
         return self.layout.header or [""] * self.layout.width
 
     def filled_columns(self) -> list[int]:
-        """All but the empty columns, and the unnamed row numbers that pandas and R put first."""
-        rows = [cells for _, cells in self.layout.rows]
-        filled = [k for k, name in enumerate(self.header) if name or any(k < len(row) and row[k] for row in rows)]
-        named = [k for k in filled if self.header[k]]
-        if named and filled == [0, *named] and all(row[0].isdigit() for row in rows):
+        """All but the empty columns, those of words, and the unnamed row numbers that pandas and R put first."""
+        filled = []
+        for column, name in enumerate(self.header):
+            if self._is_words(column):
+                warnings.warn(f"{self.name}: column {name or column + 1} holds words, and is left out", stacklevel=2)
+            elif name or any(self._cells(column)):
+                filled.append(column)
+        named = [column for column in filled if self.header[column]]
+        if named and filled == [0, *named] and all(cell.isdigit() for cell in self._cells(0)):
             warnings.warn(f"{self.name}: the unnamed first column is taken for row numbers", stacklevel=2)
             return named
         return filled
+
+    def _cells(self, column: int) -> Iterator[str]:
+        return (cells[column] for _, cells in self.layout.rows if column < len(cells))
+
+    def _is_words(self, column: int) -> bool:
+        """Labels or remarks. A column such as `EUR 12` may be the value, so it is an error instead."""
+        present = (cell for cell in self._cells(column) if not is_missing(cell))
+        first = next(present, None)
+        return first is not None and all(map(_WORD.match, chain([first], present)))
 
     def find(self, column: str) -> int:
         """The column with this name or, failing that, this number."""
@@ -85,7 +103,9 @@ class Table:
                 row[:] = np.nan
         complete = ~np.isnan(values).any(axis=1)
         if not complete.any():
-            raise FileError(self.name, "every row lacks a value; --columns picks the columns to use")
+            worst = columns[np.isnan(values).sum(axis=0).argmax()]
+            cause = f"every row lacks a value, most often in column {self.header[worst] or worst + 1}"
+            raise FileError(self.name, f"{cause}; --columns picks the columns to use")
         return values[complete], int((~complete).sum())
 
     def _complaint(self, cell: str, column: int, mark: str) -> str:

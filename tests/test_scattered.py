@@ -1,0 +1,121 @@
+"""`fit` as a library function, and the paper's experiment on continuous functions."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pictures import PENALTIES
+
+from splinedenoise import InputError, fit
+from splinedenoise.spline.mesh import Mesh
+from splinedenoise.spline.penalties import Penalty
+
+pytestmark = pytest.mark.filterwarnings("ignore:the .* penalty is not well posed")
+
+GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 20)] * 2), axis=-1).reshape(-1, 2)
+F = np.sin(3 * GRID[:, 0]) * np.exp(GRID[:, 0] ** 2 - GRID[:, 1] ** 2)
+
+
+def papers_psnr(seed, **options):
+    noisy = F + np.random.default_rng(seed).normal(0, 0.05**0.5, len(F))
+    return 10 * np.log10(F.max() ** 2 / np.mean((fit(GRID, noisy, **options)(GRID) - F) ** 2))
+
+
+def samples(count, ndim, seed=0):
+    rng = np.random.default_rng(seed)
+    points = rng.random((count, ndim))
+    truth = np.sin(3 * points).sum(axis=1)
+    return points, truth + rng.normal(0, 0.1, count), truth
+
+
+def test_refining_the_mesh_spoils_only_the_gradient_penalty():
+    def series(penalty, smoothing):
+        return [papers_psnr(0, penalty=penalty, smoothing=smoothing, mesh=19 * 2**k + 1) for k in range(4)]
+
+    assert (np.diff(series("gradient", 0.25)) < -0.2).all()
+    assert np.ptp(series("mixed", 0.1)) < 0.15
+    assert np.ptp(series("biharmonic", 0.01)) < 0.3
+
+
+@pytest.mark.parametrize(("penalty", "bar"), [("mixed", 24.3), ("biharmonic", 25.3)])
+def test_gcv_reaches_the_papers_figures(penalty, bar):
+    assert np.mean([papers_psnr(seed, penalty=penalty, mesh=77) for seed in range(6)]) >= bar
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_the_fit_solves_the_weighted_normal_equations(penalty):
+    points, values, _ = samples(40, 2)
+    weights = np.linspace(0.1, 5, 40)
+    unit = 2 * (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    hats = [np.maximum(1 - np.abs(unit[:, [k]] * (n - 1) / 2 - np.arange(n)), 0) for k, n in enumerate((5, 7))]
+    basis = (hats[0][:, :, None] * hats[1][:, None]).reshape(40, -1)
+    matrix = basis.T * weights @ basis + 0.3 * Penalty(penalty, Mesh((5, 7), (2 / 4, 2 / 6))).matrix().toarray()
+    spline = fit(points, values, penalty=penalty, smoothing=0.3, mesh=(5, 7), weights=weights)
+    np.testing.assert_allclose(spline.values.ravel(), np.linalg.solve(matrix, basis.T @ (weights * values)), atol=1e-6)
+    np.testing.assert_allclose(spline(points), basis @ spline.values.ravel())
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize(("ndim", "mesh"), [(1, None), (2, None), (3, 8), (4, 5)])
+def test_noise_is_reduced_in_every_dimension(penalty, ndim, mesh):
+    points, values, truth = samples(400 * ndim, ndim)
+    error = np.sqrt(np.mean((fit(points, values, penalty=penalty, mesh=mesh)(points) - truth) ** 2))
+    assert error < 0.08
+
+
+@settings(derandomize=True, max_examples=10, deadline=None)
+@given(st.floats(1e-6, 1e6), st.floats(-1e4, 1e4), st.sampled_from(PENALTIES))
+def test_units_and_offsets_do_not_matter(scale, offset, penalty):
+    points, values, _ = samples(80, 2)
+    moved = (points + np.array([offset, 0])) * [scale, -3]
+    expected = fit(points, values, penalty=penalty, mesh=12)(points)
+    found = fit(moved, (values + offset) * scale, penalty=penalty, mesh=12)(moved) / scale - offset
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_outside_the_box_the_nearest_value_holds():
+    spline = fit([0, 1, 2], [1, 3, 5], penalty="biharmonic")
+    np.testing.assert_allclose(spline([-np.inf, -4, 0.5, 9, np.nan]), [1, 1, 2, 5, np.nan], atol=1e-5)
+
+
+def test_repeated_points_average():
+    assert fit([0, 0, 1, 1], [1, 3, 5, 7], smoothing=1e-7)([0, 1]) == pytest.approx([2, 6], abs=1e-4)
+
+
+def test_a_single_point_or_a_constant_column_is_flat():
+    with pytest.warns(UserWarning, match="coordinate 1, 2 never varies"):
+        assert fit([[3, 4]], [7])([[0, 0]]) == 7
+    points, values, _ = samples(50, 1)
+    with pytest.warns(UserWarning, match="coordinate 1 never varies"):
+        spline = fit(np.c_[np.ones(50), points], values)
+    np.testing.assert_allclose(spline(np.c_[np.zeros(50), points]), fit(points, values)(points))
+
+
+def test_collinear_points_fit_or_are_refused():
+    line = np.linspace(0, 1, 30)
+    assert fit(np.c_[line, 2 * line], line)([[0.5, 1]]) == pytest.approx(0.5, abs=0.01)
+    with pytest.raises(InputError, match="lie on a line"):
+        fit(np.c_[line, 2 * line], line, penalty="biharmonic")
+
+
+@pytest.mark.parametrize(("penalty", "ndim"), [("gradient", 2), ("biharmonic", 4)])
+def test_an_ill_posed_penalty_warns(penalty, ndim):
+    with pytest.warns(UserWarning, match=f"not well posed in {ndim} dimensions"):
+        fit(*samples(50, ndim)[:2], penalty=penalty, mesh=3, smoothing=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"mesh": 10**6}, r"too large .* \d+ per axis would fit"),
+        ({"mesh": (3, 3, 3)}, "one whole number, or 2"),
+        ({"weights": -np.ones(9)}, "not negative"),
+        ({"weights": np.zeros(9)}, "no samples"),
+        ({"values": [1, 2, np.nan, *range(6)]}, "sample 2 is not finite"),
+        ({"values": [1, 2]}, "n values"),
+    ],
+)
+def test_unusable_input_is_named(options, message):
+    points, values, _ = samples(9, 2)
+    with pytest.raises(InputError, match=message):
+        fit(**{"points": points, "values": values, **options})
