@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench paper train train-grey train-colour
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -16,6 +16,24 @@ test: $(VENV)/.installed-dev
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.peers $(if $(IMAGES),"$(IMAGES)")
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scattered
+	$(BIN)/python -m benchmarks.scale
+
+paper: $(VENV)/.installed-plot
+	$(BIN)/python -m benchmarks.paper $(if $(IMAGES),"$(IMAGES)")
+
+# Each network trains on one core.
+train: $(VENV)/.installed-train
+	$(if $(PHOTOS),,$(error name the photographs: make train PHOTOS=folder))
+	$(MAKE) --jobs 2 train-grey train-colour
+
+train-grey train-colour: train-%:
+	$(BIN)/python -m training $* "$(PHOTOS)" $(OPTIONS)
+	cp checkpoints/$*.npz splinedenoise/refine/weights/
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=python3.11")'

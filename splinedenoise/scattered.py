@@ -91,19 +91,29 @@ def fit(
     sizes = tuple(nodes for nodes in shape if nodes > 1) or (1,)
     roughness = Penalty(penalty, Mesh(sizes, tuple(2 / max(nodes - 1, 1) for nodes in sizes)))
 
-    spread, weight = float(np.ptp(z)), float(w.mean())
-    choice, u = Choice(smoothing or weight, ()), np.full(shape, np.average(z, weights=w) if spread else z[0])
+    spread = float(np.ptp(z))
+    choice, u = Choice(smoothing or 1.0, ()), np.full(shape, np.average(z, weights=w) if spread else z[0])
     if spread and varies.any():
         with single_threaded_blas():
             problem = Problem((z - z[0]) / spread, w, roughness, roughness.mesh.basis(unit))
             if smoothing is None:
-                guess = weight * len(z) ** 0.3 * (0.003 if penalty == "biharmonic" else 0.05)
-                # By then the fit is a plane or a constant; any stiffer, and rounding would swamp the data.
-                most = float(w.sum()) * (2 if penalty == "biharmonic" else 1e3)
-                choice = choose_smoothing([problem], guess, (1e-8 * weight, most), 100 * _TOLERANCE)
+                choice = _cross_validate(problem)
             u = z[0] + spread * problem.solve(choice.smoothing, _TOLERANCE).reshape(shape)
     curve = tuple((tried, score * spread * spread) for tried, score in choice.curve)
     return Spline(tuple(map(np.linspace, low, high, shape)), u, penalty, choice.smoothing, curve)
+
+
+def _cross_validate(problem: Problem) -> Choice:
+    name, weight, count = problem.penalty.name, float(problem.weights.mean()), problem.count
+    guess = weight * count**0.3 * (0.003 if name == "biharmonic" else 0.05)
+    # By then the fit is a plane or a constant; any stiffer, and rounding would swamp the data.
+    most = weight * count * (2 if name == "biharmonic" else 1e3)
+    noise = 0.0
+    if name == "gradient" and len(problem.penalty.mesh.shape) > 1:
+        # Spikes through the samples fool GCV into not smoothing at all, so a well-posed fit tells it the noise.
+        well_posed = Penalty("mixed", problem.penalty.mesh)
+        noise = _cross_validate(Problem(problem.values, problem.weights, well_posed, problem.basis)).variance
+    return choose_smoothing([problem], guess, (1e-8 * weight, most), 100 * _TOLERANCE, (noise, math.inf))
 
 
 def _checked_samples(

@@ -29,11 +29,11 @@ def plain_forward(weights, features):
             result[k // 2 :: 2, k % 2 :: 2] = part
         return result
 
-    top = block(plain_convolution(features, weights["first"]), "down0_0")
-    middle = block(block(shrink(top, "shrink0"), "down1_0"), "down1_1")
+    top = block(block(plain_convolution(features, weights["first"]), "down0_0"), "down0_1")
+    middle = block(shrink(top, "shrink0"), "down1_0")
     bottom = block(shrink(middle, "shrink1"), "down2_0")
-    middle = block(block(middle + spread(bottom @ weights["grow1"]), "up1_0"), "up1_1")
-    top = block(top + spread(middle @ weights["grow0"]), "up0_0")
+    middle = block(middle + spread(bottom @ weights["grow1"]), "up1_0")
+    top = block(block(top + spread(middle @ weights["grow0"]), "up0_0"), "up0_1")
     return np.moveaxis(spread(plain_convolution(top, weights["last"])), -1, 0)
 
 

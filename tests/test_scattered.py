@@ -14,11 +14,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:the .* penalty is not well posed
 
 GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 20)] * 2), axis=-1).reshape(-1, 2)
 F = np.sin(3 * GRID[:, 0]) * np.exp(GRID[:, 0] ** 2 - GRID[:, 1] ** 2)
+PEAK = 1.41829  # The maximum of f, near (0.66, 0).
 
 
 def papers_psnr(seed, **options):
     noisy = F + np.random.default_rng(seed).normal(0, 0.05**0.5, len(F))
-    return 10 * np.log10(F.max() ** 2 / np.mean((fit(GRID, noisy, **options)(GRID) - F) ** 2))
+    return 10 * np.log10(PEAK**2 / np.mean((fit(GRID, noisy, **options)(GRID) - F) ** 2))
 
 
 def samples(count, ndim, seed=0):
@@ -30,16 +31,16 @@ def samples(count, ndim, seed=0):
 
 def test_refining_the_mesh_spoils_only_the_gradient_penalty():
     def series(penalty, smoothing):
-        return [papers_psnr(0, penalty=penalty, smoothing=smoothing, mesh=19 * 2**k + 1) for k in range(4)]
+        return [papers_psnr(0, penalty=penalty, smoothing=smoothing, mesh=19 * 2**k + 1) for k in range(5)]
 
     assert (np.diff(series("gradient", 0.25)) < -0.2).all()
     assert np.ptp(series("mixed", 0.1)) < 0.15
     assert np.ptp(series("biharmonic", 0.01)) < 0.3
 
 
-@pytest.mark.parametrize(("penalty", "bar"), [("mixed", 24.3), ("biharmonic", 25.3)])
+@pytest.mark.parametrize(("penalty", "bar"), [("gradient", 19.59), ("mixed", 24.3), ("biharmonic", 25.3)])
 def test_gcv_reaches_the_papers_figures(penalty, bar):
-    assert np.mean([papers_psnr(seed, penalty=penalty, mesh=77) for seed in range(6)]) >= bar
+    assert np.mean([papers_psnr(seed, penalty=penalty, mesh=77) for seed in range(10)]) >= bar
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)

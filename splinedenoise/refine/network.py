@@ -13,7 +13,7 @@ Weights = Mapping[str, np.ndarray]
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # The residual blocks at each level, on the way down and again on the way up. The last level is passed once.
-BLOCKS = (1, 2, 1)
+BLOCKS = (2, 1, 1)
 # Few enough pixels that a strip's unrolled windows stay in the processor's cache.
 _STRIP_PIXELS = 1024
 

@@ -13,10 +13,14 @@ _RATIO = 2.5
 
 @dataclass(frozen=True)
 class Choice:
-    """The chosen lambda, and (lambda, GCV score) at every value tried, in rising order."""
+    """The chosen lambda, and (lambda, GCV score) at every value tried, in rising order.
+
+    `variance` is the noise that the residuals show near that lambda.
+    """
 
     smoothing: float
     curve: tuple[tuple[float, float], ...]
+    variance: float = 0.0
 
 
 def choose_smoothing(
@@ -52,7 +56,9 @@ def choose_smoothing(
     floor = _descend(mallows(least), first, last) if least > 0 else first
     ceiling = last if most == math.inf else _descend(mallows(most), floor, last) if most > 0 else floor
     best = _descend(gcv, floor, ceiling)
-    return Choice(guess * _RATIO**best, tuple((guess * _RATIO**step, gcv(step)) for step in sorted(misfits)))
+    rss, freedom = misfit(round(best))
+    curve = tuple((guess * _RATIO**step, gcv(step)) for step in sorted(misfits))
+    return Choice(guess * _RATIO**best, curve, float(rss / max(freedom, 1e-30)))
 
 
 def _descend(score: Callable[[int], float], first: float, last: float) -> float:
