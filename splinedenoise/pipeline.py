@@ -8,6 +8,7 @@ import numpy as np
 
 from .canvas import Canvas, either, flags_like
 from .errors import InputError
+from .holes import Holes
 from .levels import check_image_array, has_own_units, type_range
 from .machine import available_cores, single_threaded_blas
 from .refine.correction import refine_planes
@@ -68,7 +69,7 @@ def denoise(
 
     with single_threaded_blas():
         plan = survey(canvas, settings)
-        restored, replaced = _restore(canvas, hidden, plan, threads or available_cores(), progress)
+        restored, replaced = _restore(canvas, plan, threads or available_cores(), progress)
     if impulses == "extremes" and replaced.all(axis=(0, 1)).any():
         raise InputError('nothing to fit: every sample of a channel is black or white; use impulses "auto"')
     if restored.shape != pixels.shape:
@@ -91,15 +92,17 @@ def denoise(
 
 
 def _restore(
-    canvas: Canvas, hidden: np.ndarray | None, plan: Plan, threads: int, progress: Callable[[int, int], None] | None
+    canvas: Canvas, plan: Plan, threads: int, progress: Callable[[int, int], None] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The restored pixels, and which samples were not trusted."""
     restored, replaced = np.empty(canvas.pixels.shape, canvas.pixels.dtype), np.empty(canvas.pixels.shape, bool)
-    holes = None if canvas.gaps is None else np.any(canvas.gaps if hidden is None else canvas.gaps & ~hidden, axis=2)
+    holes = Holes.of(canvas)
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
 
     def work(tile: Tile, spread: Map = map) -> None:
         samples = canvas.samples(tile.window)
+        if holes:
+            samples = holes.anchor(samples, tile.window)
         fits = list(spread(lambda channel: plan.fit(samples[channel], channel), range(len(samples.values))))
         if plan.settings.refine:
             planes = refine_planes(fits, plan.noise, spread)
@@ -119,4 +122,6 @@ def _restore(
     finally:
         # On Ctrl-C, the tiles that have not started are dropped.
         pool.shutdown(cancel_futures=True)
+    if canvas.gaps is not None:
+        replaced |= canvas.gaps
     return restored, replaced

@@ -44,11 +44,11 @@ class Plan:
 
     def fit(self, samples: Samples, channel: int) -> Fit:
         """The spline of one plane, solved to well within the noise."""
-        sigma = self.noise.grains[channel].sigma
+        grain = self.noise.grains[channel]
         penalty, smoothing = self.penalty(samples.values.shape), self.choice.smoothing
-        tolerance = min(max(sigma / 300, self.noise.step / 30, 2e-7), 2e-4) / penalty.reach**2
+        tolerance = min(max(grain.least / 300, self.noise.step / 30, 2e-7), 2e-4) / penalty.reach**2
         if self.settings.impulses == "auto":
-            return fit_plane(samples, self.noise, sigma, penalty, smoothing, tolerance)
+            return fit_plane(samples, self.noise, grain, penalty, smoothing, tolerance)
         return fit_trusted(samples, _trusted(samples, self.settings), penalty, smoothing, tolerance)
 
 
@@ -77,7 +77,7 @@ def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
         for patch in range(samples.values.shape[1]):
             part = samples[channel][patch]
             if modelled:
-                fit = fit_plane(part, noise, grain.sigma, penalty, guess, tolerance, ROUNDS // 2)
+                fit = fit_plane(part, noise, grain, penalty, guess, tolerance, ROUNDS // 2)
                 values, trust, start = fit.values, fit.trust, fit.spline
                 share, noisy = information_share(fit, noise.impulses, grain.sigma), 1 - fit.exact.mean()
             else:
@@ -90,7 +90,7 @@ def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
         return Choice(guess, ())
     share, variance = np.average(facts, axis=0, weights=[problem.count for problem in problems]).tolist()
     # Strays that land near the truth go unnoticed, and add to the noise.
-    variance *= 1 + 6 * noise.impulses.stray
+    variance *= 1 + 2 * noise.impulses.stray
     bounds = (0.9 * variance, 1.1 * variance if modelled else math.inf)
     choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds)
     # Clipping hides the largest misfits from GCV, which then smooths too much. The constants are measured, not derived.

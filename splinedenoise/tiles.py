@@ -2,13 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
-
-import numpy as np
-from scipy import ndimage
+from itertools import pairwise, product
 
 from .canvas import Window
-from .noise.windows import cell_sum
+from .holes import Holes
 
 CORE = 768
 # Tiles start on multiples of this, so that the network's coarse grids fall on the same pixels in every tile.
@@ -32,33 +29,21 @@ class Tile:
         return rows, columns
 
 
-def cut_tiles(shape: tuple[int, int], margin: float, holes: np.ndarray | None) -> list[Tile]:
-    """Tiles of about equal size. A window grows to take in the whole of any hole that reaches its core."""
-    margin = min(_ALIGN * math.ceil(margin / _ALIGN), _WIDEST_MARGIN)
-    boxes = [] if holes is None or max(shape) <= CORE else _hole_boxes(holes)
+def cut_tiles(shape: tuple[int, int], reach: float, holes: Holes | None) -> list[Tile]:
+    """Tiles of about equal size, each with a margin as wide as its samples reach."""
     tiles = []
-    for top, bottom in pairwise(_edges(shape[0])):
-        for left, right in pairwise(_edges(shape[1])):
-            first, last = np.array([top, left]), np.array([bottom, right])
-            near = [(a, b) for a, b in boxes if (a < last + margin).all() and (b > first - margin).all()]
-            start = np.min([first, *(a for a, _ in near)], axis=0) - margin
-            stop = np.max([last, *(b for _, b in near)], axis=0) + margin
-            start = np.maximum(np.maximum(start, first - _WIDEST_MARGIN), 0)
-            stop = np.minimum(np.minimum(stop, last + _WIDEST_MARGIN), shape)
-            tiles.append(Tile(np.s_[top:bottom, left:right], np.s_[start[0] : stop[0], start[1] : stop[1]]))
+    for rows, columns in product(*(pairwise(_edges(length)) for length in shape)):
+        core = slice(*rows), slice(*columns)
+        margin = _ALIGN * math.ceil(reach / _ALIGN) + (holes.extra_margin(core) if holes else 0)
+        margin = min(margin, _WIDEST_MARGIN)
+        down, across = (
+            slice(max(part.start - margin, 0), min(part.stop + margin, length))
+            for part, length in zip(core, shape, strict=True)
+        )
+        tiles.append(Tile(core, (down, across)))
     return tiles
 
 
 def _edges(length: int) -> list[int]:
     count = math.ceil(length / CORE)
     return [*(length * index // count // _ALIGN * _ALIGN for index in range(count)), length]
-
-
-def _hole_boxes(holes: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The corners of each hole that is wide enough to empty whole cells."""
-    side = 2 * _ALIGN
-    groups = ndimage.label(cell_sum(~holes, side) == 0, np.ones((3, 3)))[0]
-    return [
-        (side * np.array([rows.start, columns.start]), side * np.array([rows.stop, columns.stop]))
-        for rows, columns in ndimage.find_objects(groups)
-    ]

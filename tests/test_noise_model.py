@@ -115,6 +115,37 @@ def test_real_extremes_are_kept(refine):
     assert np.median(result[10, 80:180]) == 0
 
 
+@both_modes
+def test_undersampled_stars_are_no_hot_pixels(refine):
+    points = np.zeros((128, 128))
+    points[8::16, 8::16] = np.geomspace(3e3, 1e5, 64).reshape(8, 8)
+    sky = 500 + ndimage.gaussian_filter(points, 0.7)
+    result = denoise(np.random.default_rng(5).poisson(sky).astype(np.uint16), refine=refine).image
+    assert (result / sky)[points > 0].min() > 0.8
+
+
+def test_noise_that_grows_with_brightness_is_smoothed():
+    counts = np.random.default_rng(6).poisson(GREY / 8).astype(np.uint8)
+    assert decibels(GREY, 8.0 * denoise(counts, penalty="mixed").image) > decibels(GREY, 8.0 * counts) + 4
+
+
+def test_dense_random_values_are_found():
+    rng = np.random.default_rng(7)
+    noisy = np.where(rng.random(GREY.shape) < 0.4, rng.integers(0, 256, GREY.shape), GREY).astype(np.uint8)
+    result = denoise(noisy, penalty="mixed")
+    assert result.noise.random_density == pytest.approx(0.4, abs=0.06)
+    assert decibels(GREY, result.image) > decibels(GREY, ndimage.median_filter(noisy, 5)) + 1
+
+
+def test_heavy_gaussian_noise_is_not_taken_for_random_values():
+    assert denoise(corrupt(GREY, 80, 0.15), penalty="mixed").noise.random_density < 0.005
+
+
+def test_dense_salt_leaves_no_speck_on_black():
+    clean = np.pad(GREY[:64, :64], 96)
+    assert denoise(corrupt(clean, 0, 0.25), penalty="mixed").image[:88].max() == 0
+
+
 def printed_page(mode, paper=255, size=14):
     page = Image.new(mode, (240, 160), paper)
     for line in range(6):

@@ -35,6 +35,16 @@ def test_a_hole_across_tiles_leaves_no_seam(monkeypatch):
     assert np.abs(denoise(noisy, penalty="mixed", mask=mask).image.astype(int) - whole).max() <= 1
 
 
+def test_a_gap_wider_than_a_tile_is_filled_smoothly(monkeypatch):
+    monkeypatch.setattr(tiles, "CORE", 210)
+    image = np.tile(np.linspace(10, 110, 1200), (24, 1))
+    image[:, 100:1100] = np.nan
+    result = denoise(image, penalty="gradient")
+    assert result.gaps == 24 * 1000
+    np.testing.assert_allclose(result.image, np.tile(np.linspace(10, 110, 1200), (24, 1)), atol=1)
+    assert np.abs(np.diff(result.image)).max() < 0.15
+
+
 def test_the_number_of_threads_changes_nothing():
     noisy = corrupt(CHELSEA[:150, :200], 20, 0.1).astype(np.float32)
     np.testing.assert_array_equal(denoise(noisy, threads=1).image, denoise(noisy, threads=3).image)

@@ -1,7 +1,6 @@
 """The `splinedenoise` command. Each subcommand is the `command` of the module with its name."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -15,7 +14,7 @@ class _Commands(click.Group):
     """Imports only the subcommand that runs, and keeps tracebacks from the user."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in _COMMANDS if find_spec(f"{__name__}.{name}")]
+        return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):

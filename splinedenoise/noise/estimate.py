@@ -13,6 +13,8 @@ from .windows import cell_sum
 
 # Fewer strays than this do not disturb the estimate of the densities.
 _FEW_STRAYS = 0.005
+# Above each of these, a search that expects so many finds still more.
+_MANY_STRAYS = (0.1, 0.25)
 
 
 def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = None) -> NoiseModel:
@@ -21,6 +23,9 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
     impulses, variance_left = estimate_densities(samples)
     saturated = saturated_areas(samples, impulses)
     trust, _, impulses = weigh_strays(samples.values, samples.inner, step, impulses, learn=True)
+    for many in _MANY_STRAYS:
+        if impulses.stray > many:
+            trust, _, impulses = weigh_strays(samples.values, samples.inner, step, impulses, learn=True)
     strays = samples.inner & (trust < 0.5)
     if impulses.stray > _FEW_STRAYS:
         extremes, variance_left = estimate_densities(samples, strays)

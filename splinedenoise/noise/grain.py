@@ -17,6 +17,7 @@ from .windows import cell_sum, window_sum
 
 _SMOOTHING = 0.3
 _LEAK = 0.25
+_UNEVEN = 1.2
 _FEWEST_SAMPLES = 12
 _FEWEST_WINDOWS = 24
 _BRIGHTNESS_BANDS = 4
@@ -53,27 +54,30 @@ def estimate_grain(values: np.ndarray, good: np.ndarray, saturated: np.ndarray, 
         for binning in (1, 2)
     ]
 
-    def strength(scale: int, windows: np.ndarray | slice) -> float:
+    def strength(scale: int, windows: np.ndarray) -> float:
         measured, simulated = energies[scale]
         return math.sqrt(_floor(measured[windows]) / max(_floor(simulated[windows]), 1e-12))
 
     brightness = pool(cell_sum(weights * values, CELL))[usable] / count
     bands = np.array_split(np.argsort(brightness), np.clip(len(count) // _FEWEST_WINDOWS, 1, _BRIGHTNESS_BANDS))
-    fine, coarse = strength(0, slice(None)), strength(1, slice(None))
+    fine, coarse = (np.array([strength(scale, band) for band in (np.arange(len(count)), *bands)]) for scale in (0, 1))
     # White noise is equally strong at both scales. What more there is at the coarse one is texture, and leaks.
-    variance = max(fine**2 - _LEAK * max(coarse**2 - fine**2, 0), fine**2 / 3)
+    texture = np.maximum(coarse**2 - fine**2, 0)
+    calmest = max(fine[0] ** 2 - _LEAK * texture[0], fine[0] ** 2 / 3)
+    # Noise that grows with brightness is stronger than where it is calmest. Only what is plainly white counts here.
+    average = np.maximum(fine[1:] ** 2 - texture[1:], 0).mean()
     return Grain(
-        sigma=min(math.sqrt(variance), 0.6),
+        sigma=min(math.sqrt(average if average > _UNEVEN * calmest else calmest), 0.6),
         brightness=tuple(float(np.median(brightness[band])) for band in bands),
-        fine=tuple(strength(0, band) for band in bands),
-        coarse=tuple(strength(1, band) for band in bands),
+        fine=tuple(fine[1:].tolist()),
+        coarse=tuple(coarse[1:].tolist()),
     )
 
 
 def _is_drawing(values: np.ndarray, good: np.ndarray) -> bool:
     """Whether most neighbours are exactly equal. Small print can leave no window calm, and yet have no noise."""
     pairs = good[..., 1:] & good[..., :-1]
-    return np.count_nonzero(pairs & (values[..., 1:] == values[..., :-1])) > 0.7 * np.count_nonzero(pairs)
+    return np.count_nonzero(pairs & (values[..., 1:] == values[..., :-1])) > max(0.7 * pairs.sum(), 0.2 * pairs.size)
 
 
 def _residual_energy(values: np.ndarray, weights: np.ndarray, binning: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy import special
 
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
-from .model import Impulses, NoiseModel, Samples
+from .model import Grain, Impulses, NoiseModel, Samples
 from .plateaus import find_plateaus
 from .strays import LEAST_DENSITY, weigh_strays
 from .windows import window_sum
@@ -40,17 +40,17 @@ class Fit:
 def fit_plane(
     samples: Samples,
     noise: NoiseModel,
-    sigma: float,
+    grain: Grain,
     penalty: Penalty,
     smoothing: float,
     tolerance: float,
     rounds: int = ROUNDS,
 ) -> Fit:
-    """Fit one plane whose Gaussian noise is `sigma`."""
+    """Fit one plane whose Gaussian noise is `grain`."""
     z, impulses = samples.values, noise.impulses
-    sigma = max(sigma, noise.step / 4)
+    sigma = max(grain.sigma, noise.step / 4)
     plateaus = find_plateaus(samples, impulses, sigma)
-    trust, forecast, _ = weigh_strays(z, samples.inner | plateaus, max(sigma, noise.step), impulses)
+    trust, forecast, _ = weigh_strays(z, samples.inner | plateaus, max(grain.least, noise.step), impulses)
     trust[plateaus] = 1
 
     # The other extremes: each is an impulse, a clipped sample, or detail that happens to reach the end.

@@ -62,6 +62,11 @@ class Grain:
     fine: tuple[float, ...]
     coarse: tuple[float, ...]
 
+    @property
+    def least(self) -> float:
+        """The noise at the brightness where it is weakest."""
+        return min(self.sigma, *self.fine)
+
     @classmethod
     def white(cls, sigma: float) -> "Grain":
         return cls(sigma, (0.5,), (sigma,), (sigma,))

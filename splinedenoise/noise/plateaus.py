@@ -33,13 +33,16 @@ def find_plateaus(samples: Samples, impulses: Impulses, sigma: float) -> np.ndar
     """The extreme samples that agree with a saturated area around them, or form a line too long for chance."""
     areas = saturated_areas(samples, impulses)
     plateaus = np.zeros_like(areas)
-    dark = areas
     if areas.any():
         excess = (
             samples.low * np.float32(1) - samples.high - samples.known * np.float32(impulses.pepper - impulses.salt)
         )
-        dark = window_sum(excess, _odd(min(2.8 / impulses.spared**1.1, 21))) > 0
-        plateaus = areas & np.where(dark, samples.low, samples.high)
+        side = _odd(min(2.8 / impulses.spared**1.1, 21))
+        near, far = window_sum(excess, side), window_sum(excess, 2 * side + 1)
+        # A majority is a chance cluster if the wider window is within five deviations of holding only the opposite.
+        count = window_sum(samples.known, 2 * side + 1)
+        overruled = np.maximum(impulses.spared * count - 5 * np.sqrt(count * (1 - impulses.spared**2)), 0)
+        plateaus = areas & np.where(near > 0, samples.low & (far > -overruled), samples.high & (far < overruled))
     for extreme, density in ((samples.low, impulses.pepper), (samples.high, impulses.salt)):
         if sigma < _QUIET and density < _PERCOLATING and extreme.any():
             # Each further member of a chance group is about this much less likely.

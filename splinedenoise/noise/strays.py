@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .model import Impulses
+from .stars import find_stars
 from .windows import in_large_group, window_sum
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
 LEAST_DENSITY = 1e-5
-_ROUNDS = 3
+_FEW_SALT = 0.01
 _CLEARLY_OUT = 3.5
 _SHORTEST_LINE = 5
 
@@ -49,9 +50,14 @@ def weigh_strays(
 
     With `learn`, their densities are estimated along the way.
     """
-    trust = (usable & ~_suspects(values, usable, least_scale, impulses.cluster)).astype(np.float32)
-    for _ in range(_ROUNDS):
-        forecast = _forecast(values, trust, least_scale)
+    suspects = _suspects(values, usable, least_scale, impulses)
+    # The brightest star of all is at the top of the range.
+    stars = find_stars(values, usable, suspects | (values >= 1) & (impulses.salt < _FEW_SALT))
+    trust = (usable & (stars | ~suspects)).astype(np.float32)
+    for _ in range(_rounds(impulses)):
+        # Cubed, because a half-trusted stray would widen the scale enough to let its like back in.
+        forecast = _forecast(values, trust * trust * trust, least_scale)
+        forecast.departure[stars] = 0
         if learn:
             stray, warm = _estimate_densities(values, usable, forecast)
             impulses = replace(impulses, stray=stray, warm=warm)
@@ -59,18 +65,27 @@ def weigh_strays(
     return trust, forecast, impulses
 
 
-def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float, cluster: int) -> np.ndarray:
+def _rounds(impulses: Impulses) -> int:
+    """Each round uncovers strays that others hid, so dense ones need more."""
+    return 3 + int(10 * impulses.stray)
+
+
+def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float, impulses: Impulses) -> np.ndarray:
     """Small groups unlike the local majority. Without this start, a cluster's members vouch for each other."""
     trust = usable.astype(np.float32)
-    for _ in range(3):
+    for _ in range(_rounds(impulses)):
         departure = values - _neighbour_sum(trust * values) / (_neighbour_sum(trust) + 1e-6)
         scatter = window_sum(trust * np.abs(departure), 7) / (window_sum(trust, 7) + 1e-6)
-        ratio = np.minimum(np.square(departure / (2.5 * np.maximum(scatter, 0.8 * least_scale))), 1e4)
+        ratio = np.minimum(
+            np.square(departure / ((2.5 - 2 * impulses.stray) * np.maximum(scatter, 0.8 * least_scale))), 1e4
+        )
         trust = usable / (1 + ratio * ratio)
     out = usable & (ratio > 2)
     above, below = out & (departure > 0), out & (departure < 0)
     return (
-        out & ~in_large_group(above, cluster + 1, _SHORTEST_LINE) & ~in_large_group(below, cluster + 1, _SHORTEST_LINE)
+        out
+        & ~in_large_group(above, impulses.cluster + 1, _SHORTEST_LINE)
+        & ~in_large_group(below, impulses.cluster + 1, _SHORTEST_LINE)
     )
 
 
@@ -87,9 +102,12 @@ def _forecast(values: np.ndarray, trust: np.ndarray, least_scale: float) -> Fore
 
 def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Forecast) -> tuple[float, float]:
     """Count the impulses that are clearly out, and divide by the share of the range in which they would be."""
-    reach, mean = _CLEARLY_OUT * forecast.scale, values - forecast.departure
+    usable = usable & (forecast.freedom >= 4)
+    # In heavy noise, a scale that is small by chance would make good samples look out.
+    typical = np.quantile(forecast.scale[usable][::7], 0.3) if usable.any() else 0
+    reach, mean = _CLEARLY_OUT * np.maximum(forecast.scale, typical), values - forecast.departure
     room = np.maximum(mean - reach, 0) + np.maximum(1 - mean - reach, 0)
-    exposure = float(((room + 0.02) * usable).sum()) + 1
+    exposure = float(((room + 0.04) * usable).sum()) + 1
     out = usable & (np.abs(forecast.departure) > reach)
     clear = Forecast(forecast.departure[out], forecast.scale[out], forecast.freedom[out])
     ratio = clear.odds_against(Impulses(stray=0.5)).astype(float)
