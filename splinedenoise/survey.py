@@ -78,24 +78,25 @@ def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
             part = samples[channel][patch]
             if modelled:
                 fit = fit_plane(part, noise, grain, penalty, guess, tolerance, ROUNDS // 2)
-                values, trust, start = fit.values, fit.trust, fit.spline
                 share, noisy = information_share(fit, noise.impulses, grain.sigma), 1 - fit.exact.mean()
+                # Fisher scoring's working values, which unlike the fitted ones do not lean toward the spline.
+                values, trust, start = fit.spline + (fit.values - fit.spline) / share, fit.trust, fit.spline
             else:
                 values, trust, start = part.values, _trusted(part, plan.settings).astype(np.float32), None
                 share = noisy = 1
             if trust.any():
                 problems.append(Problem(values, trust, penalty, start=start))
-                facts.append((share, share * noisy * grain.sigma**2))
+                facts.append((share, noisy * grain.sigma**2 / share))
     if not problems:
         return Choice(guess, ())
     share, variance = np.average(facts, axis=0, weights=[problem.count for problem in problems]).tolist()
     # Strays that land near the truth go unnoticed, and add to the noise.
     variance *= 1 + 2 * noise.impulses.stray
-    bounds = (0.9 * variance, 1.1 * variance if modelled else math.inf)
+    # Texture makes sigma read high rather than low.
+    bounds = (0.9 * variance, variance if modelled else math.inf)
     choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds)
-    # Clipping hides the largest misfits from GCV, which then smooths too much. The constants are measured, not derived.
-    discount = max(share**2.2, 0.3)
-    return Choice(choice.smoothing * discount, tuple((tried * discount, score) for tried, score in choice.curve))
+    # The working values weigh `share` each, and were given 1.
+    return Choice(choice.smoothing * share, tuple((tried * share, score) for tried, score in choice.curve))
 
 
 def _trusted(samples: Samples, settings: Settings) -> np.ndarray:

@@ -36,12 +36,13 @@ def test_modelling_the_clipping_beats_the_papers_mask(penalty):
     assert decibels(GREY, denoise(noisy, penalty=penalty).image) > paper + 2
 
 
-@pytest.mark.parametrize(("sigma", "pepper"), [(10, 0.1), (57, 0.3)])
-def test_chosen_lambda_is_near_the_best(sigma, pepper):
+@pytest.mark.parametrize("penalty", ["mixed", "biharmonic"])
+@pytest.mark.parametrize(("sigma", "pepper"), [(10, 0.1), (57, 0.3), (80, 0.4)])
+def test_chosen_lambda_is_near_the_best(sigma, pepper, penalty):
     noisy = corrupt(GREY, sigma, pepper)
-    chosen = denoise(noisy, penalty="mixed")
+    chosen = denoise(noisy, penalty=penalty)
     for factor in (0.4, 2.5):
-        other = denoise(noisy, penalty="mixed", smoothing=factor * chosen.smoothing)
+        other = denoise(noisy, penalty=penalty, smoothing=factor * chosen.smoothing)
         assert decibels(GREY, chosen.image) > decibels(GREY, other.image) - 0.15
 
 

@@ -5,14 +5,20 @@
  */
 #include <stdlib.h>
 
-typedef float lanes __attribute__((vector_size(32), aligned(4)));
+#ifdef __AVX512F__
+enum { LANES = 16, MOST_VECTORS = 4 };
+#else
+enum { LANES = 8, MOST_VECTORS = 2 };
+#endif
+
+typedef float lanes __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef struct { long crops, height, width; } Shape;
 typedef struct { long pixel, row, column; } Corner;
 
 #define AT(pointer) (*(lanes *)(pointer))
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(i, n) _Pragma("GCC unroll 6") for (int i = 0; i < (n); i++)
-enum { TILES = 36 };
+enum { TILES = 18 };
 
 /* The odd 16 keeps the 36 planes off each other's cache sets. */
 INLINE long plane(long channels) { return TILES * channels + 16; }
@@ -50,47 +56,55 @@ static void read_input(const float *x, Shape s, long channels, Corner at, float 
         int inside = row >= 0 && row < s.height && column >= 0 && column < s.width;
         pixels[i][j] = inside ? x + (at.pixel + (i - 1) * s.width + j - 1) * channels : zeros;
     }
-    for (long c = 0, step = plane(channels); c < channels; c += 8) {
+    for (long c = 0, step = plane(channels); c < channels; c += LANES) {
         lanes line[6], half[6][6];
         EACH(i, 6) {
             EACH(j, 6) line[j] = AT(pixels[i][j] + c);
             six_to_six(line, &half[0][i], 6);
         }
-        EACH(j, 6) six_to_six(half[j], &AT(spectrum + j * step + c), 6 * step / 8);
+        EACH(j, 6) six_to_six(half[j], &AT(spectrum + j * step + c), 6 * step / LANES);
     }
 }
 
 static void read_gradient(const float *g, Shape s, long channels, Corner at, float *spectrum) {
-    for (long c = 0, step = plane(channels); c < channels; c += 8) {
+    for (long c = 0, step = plane(channels); c < channels; c += LANES) {
         lanes line[4], half[6][4];
         EACH(i, 4) {
             EACH(j, 4) line[j] = AT(g + (at.pixel + i * s.width + j) * channels + c);
             four_to_six(line, &half[0][i], 4);
         }
-        EACH(j, 6) four_to_six(half[j], &AT(spectrum + j * step + c), 6 * step / 8);
+        EACH(j, 6) four_to_six(half[j], &AT(spectrum + j * step + c), 6 * step / LANES);
     }
 }
 
 static void write_output(float *y, Shape s, long channels, Corner at, const float *spectrum) {
-    for (long c = 0, step = plane(channels); c < channels; c += 8) {
+    for (long c = 0, step = plane(channels); c < channels; c += LANES) {
         lanes line[6], half[4][6];
         EACH(j, 6) {
             EACH(i, 6) line[i] = AT(spectrum + (6 * i + j) * step + c);
             six_to_four(line, &half[0][j], 6);
         }
-        EACH(i, 4) six_to_four(half[i], &AT(y + (at.pixel + i * s.width) * channels + c), channels / 8);
+        EACH(i, 4) six_to_four(half[i], &AT(y + (at.pixel + i * s.width) * channels + c), channels / LANES);
     }
 }
 
-/* A few rows of c = a b, or of c += a b. a[i, k] lies at i * down + k * along. */
+/* A few rows of c = a b, or of c += a b, summed in registers. a[i, k] lies at i * down + k * along. */
+INLINE void multiply_by(int vectors, int rows, int add, const float *a, long down, long along, const float *b,
+                        float *c, long depth, long width) {
+    for (long j = 0; j < width; j += vectors * LANES) {
+        lanes sum[6][4];
+        EACH(i, rows) EACH(h, vectors) sum[i][h] = add ? AT(c + i * width + j + LANES * h) : (lanes){0};
+        for (long k = 0; k < depth; k++)
+            EACH(i, rows) EACH(h, vectors) sum[i][h] += a[i * down + k * along] * AT(b + k * width + j + LANES * h);
+        EACH(i, rows) EACH(h, vectors) AT(c + i * width + j + LANES * h) = sum[i][h];
+    }
+}
+
 INLINE void multiply(int rows, int add, const float *a, long down, long along, const float *b, float *c, long depth,
                      long width) {
-    for (long j = 0; j < width; j += 16) {
-        lanes sum[6][2];
-        EACH(i, rows) EACH(h, 2) sum[i][h] = add ? AT(c + i * width + j + 8 * h) : (lanes){0};
-        for (long k = 0; k < depth; k++)
-            EACH(i, rows) EACH(h, 2) sum[i][h] += a[i * down + k * along] * AT(b + k * width + j + 8 * h);
-        EACH(i, rows) EACH(h, 2) AT(c + i * width + j + 8 * h) = sum[i][h];
+    EACH(fewer, MOST_VECTORS) if (width % ((MOST_VECTORS - fewer) * LANES) == 0) {
+        multiply_by(MOST_VECTORS - fewer, rows, add, a, down, along, b, c, depth, width);
+        return;
     }
 }
 
