@@ -1,8 +1,8 @@
 """The denoiser: survey the noise, then fit and refine the spline tile by tile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from .holes import Holes
 from .levels import check_image_array, has_own_units, type_range
 from .machine import available_cores, single_threaded_blas
 from .refine.correction import refine_planes
-from .refine.network import Map
 from .results import Denoised, Kind, Noise, Picture
 from .settings import Settings
 from .survey import Plan, survey
 from .tiles import Tile, cut_tiles
+
+_Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 def denoise(
@@ -99,22 +100,20 @@ def _restore(
     holes = Holes.of(canvas)
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
 
-    def work(tile: Tile, spread: Map = map) -> None:
+    def work(tile: Tile, spread: _Map = map) -> None:
         samples = canvas.samples(tile.window)
         if holes:
             samples = holes.anchor(samples, tile.window)
-        fits = list(spread(lambda channel: plan.fit(samples[channel], channel), range(len(samples.values))))
-        if plan.settings.refine:
-            planes = refine_planes(fits, plan.noise, spread)
-        else:
-            planes = np.array([fit.spline for fit in fits])
+        channels = range(len(samples.values))
+        fits = list((spread if len(channels) > 1 else map)(lambda index: plan.fit(samples[index], index), channels))
+        planes = refine_planes(fits, plan.noise) if plan.settings.refine else np.array([fit.spline for fit in fits])
         np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
         restored[tile.core] = canvas.to_pixels(planes[:, *tile.inside])
         replaced[tile.core] = np.stack([fit.trust[tile.inside] < 0.5 for fit in fits], axis=-1)
 
     pool = ThreadPoolExecutor(threads)
     try:
-        spread: Map = pool.map if threads > 1 else map
+        spread: _Map = pool.map if threads > 1 else map
         finished = spread(work, tiles) if len(tiles) > 1 else map(work, tiles, [spread])
         for done, _ in enumerate(finished, 1):
             if progress:

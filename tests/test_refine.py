@@ -6,9 +6,10 @@ from pictures import COLOUR, GREY, PENALTIES, ROOT, corrupt, decibels
 from scipy import ndimage
 
 from splinedenoise import denoise
+from splinedenoise.refine.convolution import Field, convolve
 from splinedenoise.refine.correction import NETWORKS, packaged_weights
 from splinedenoise.refine.features import FEATURES
-from splinedenoise.refine.network import convolve, forward
+from splinedenoise.refine.network import forward
 
 
 def plain_convolution(x, kernel):
@@ -37,11 +38,11 @@ def plain_forward(weights, features):
     return np.moveaxis(spread(plain_convolution(top, weights["last"])), -1, 0)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (2, 700), (131, 17)])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 700), (131, 17), (75, 2001), (203, 600)])
 def test_strips_match_a_plain_convolution(shape):
     rng = np.random.default_rng(0)
     x, kernel = rng.standard_normal((*shape, 5), np.float32), rng.standard_normal((45, 7), np.float32)
-    np.testing.assert_allclose(convolve(x, kernel), plain_convolution(x, kernel), atol=1e-4)
+    np.testing.assert_allclose(convolve(Field.of(x), kernel).values, plain_convolution(x, kernel), atol=1e-4)
 
 
 @pytest.mark.parametrize(("channels", "name"), NETWORKS.items())

@@ -11,8 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-_G = torch.tensor([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
-_TO_SPECTRUM = torch.kron(_G, _G)
+from splinedenoise.refine.convolution import FROM_KERNEL
+
+_TO_SPECTRUM = torch.kron(torch.tensor(FROM_KERNEL), torch.tensor(FROM_KERNEL))
 
 
 def convolve(x: Tensor, layer: Tensor) -> Tensor:

@@ -9,19 +9,19 @@ import numpy as np
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from .features import describe
-from .network import Map, Weights, forward
+from .network import Weights, forward
 
 NETWORKS = {1: "grey", 3: "colour"}
 
 
-def refine_planes(fits: Sequence[Fit], noise: NoiseModel, spread: Map = map) -> np.ndarray:
+def refine_planes(fits: Sequence[Fit], noise: NoiseModel) -> np.ndarray:
     """The refined planes: three channels together, any other number one by one."""
     together = len(fits) if len(fits) in NETWORKS else 1
     planes = np.array([fit.spline for fit in fits])
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
         features, gate = describe(fits[group], noise.grains[group], noise.impulses)
-        correction = forward(packaged_weights(NETWORKS[together]), features, spread)
+        correction = forward(packaged_weights(NETWORKS[together]), features)
         planes[group] += gate * correction[:, : planes.shape[1], : planes.shape[2]]
     return planes
 

@@ -3,72 +3,52 @@
 Fields are shaped (row, column, channel), and each weight matrix (inputs, outputs) with its inputs in that order too.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
+from .convolution import Field, convolve
 
 Weights = Mapping[str, np.ndarray]
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # The residual blocks at each level, on the way down and again on the way up. The last level is passed once.
 BLOCKS = (2, 1, 1)
-# Few enough pixels that a strip's unrolled windows stay in the processor's cache.
-_STRIP_PIXELS = 1024
 
 
-def forward(weights: Weights, features: np.ndarray, spread: Map = map) -> np.ndarray:
-    """The correction (channel, row, column) at twice the features' resolution. `spread` may map over threads."""
+def forward(weights: Weights, features: np.ndarray) -> np.ndarray:
+    """The correction (channel, row, column) at twice the features' resolution."""
 
-    def blocks(x: np.ndarray, stage: str, level: int) -> np.ndarray:
+    def blocks(x: Field, hidden: Field, stage: str, level: int) -> None:
         for index in range(BLOCKS[level]):
-            hidden = convolve(x, weights[f"{stage}{level}_{index}a"], spread)
-            x += convolve(np.maximum(hidden, 0, out=hidden), weights[f"{stage}{level}_{index}b"], spread)
+            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, relu=True)
+            convolve(hidden, weights[f"{stage}{level}_{index}b"], x)
+
+    def descend(x: Field, level: int) -> Field:
+        hidden = Field(*x.values.shape)
+        blocks(x, hidden, "down", level)
+        if level + 1 < len(BLOCKS):
+            coarse = descend(_shrink(x.values, weights[f"shrink{level}"]), level + 1)
+            for half, matrix in zip(_block_rows(x.values), np.hsplit(weights[f"grow{level}"], 2), strict=True):
+                half += coarse.values @ matrix
+            blocks(x, hidden, "up", level)
         return x
 
-    def descend(x: np.ndarray, level: int) -> np.ndarray:
-        x = blocks(x, "down", level)
-        if level + 1 == len(BLOCKS):
-            return x
-        x += _unfold(_mix(descend(_mix(_fold(x), weights[f"shrink{level}"]), level + 1), weights[f"grow{level}"]))
-        return blocks(x, "up", level)
-
-    x = descend(convolve(features, weights["first"], spread), 0)
-    return np.moveaxis(_unfold(convolve(x, weights["last"], spread)), -1, 0)
+    x = descend(convolve(Field.of(features), weights["first"]), 0)
+    height, width, _ = x.values.shape
+    corners = convolve(x, weights["last"]).values.reshape(height, width, 2, 2, -1)
+    return corners.transpose(4, 0, 2, 1, 3).reshape(-1, 2 * height, 2 * width)
 
 
-def convolve(x: np.ndarray, kernel: np.ndarray, spread: Map = map) -> np.ndarray:
-    """A zero-padded 3 x 3 convolution, strip by strip."""
+def _shrink(x: np.ndarray, matrix: np.ndarray) -> Field:
+    """Mix each 2 x 2 block into one pixel."""
+    (upper, lower), (first, second) = _block_rows(x), np.split(matrix, 2)
+    coarse = Field(len(upper), upper.shape[1], matrix.shape[1])
+    np.matmul(upper, first, out=coarse.values)
+    coarse.values += lower @ second
+    return coarse
+
+
+def _block_rows(x: np.ndarray) -> list[np.ndarray]:
+    """Views of the upper and of the lower half of every 2 x 2 block, each with its two pixels' channels in a row."""
     height, width, channels = x.shape
-    padded = np.zeros((height + 2, width + 2, channels), np.float32)
-    padded[1:-1, 1:-1] = x
-    # Three pixels in a row are contiguous, so only that direction is unrolled; the three rows are three products.
-    triples = sliding_window_view(padded.reshape(height + 2, -1), 3 * channels, axis=1)[:, ::channels]
-    above, level, below = np.split(kernel, 3)
-    result = np.empty((height, width, kernel.shape[1]), np.float32)
-    rows = max(_STRIP_PIXELS // width, 4)
-
-    def strip(top: int) -> None:
-        unrolled = np.ascontiguousarray(triples[top : top + rows + 2]).reshape(-1, 3 * channels)
-        target = result[top : top + rows].reshape(-1, kernel.shape[1])
-        np.matmul(unrolled[: -2 * width], above, out=target)
-        target += unrolled[width:-width] @ level
-        target += unrolled[2 * width :] @ below
-
-    list(spread(strip, range(0, height, rows)))
-    return result
-
-
-def _mix(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return (x.reshape(-1, x.shape[2]) @ matrix).reshape(*x.shape[:2], -1)
-
-
-def _fold(x: np.ndarray) -> np.ndarray:
-    height, width, channels = x.shape
-    return x.reshape(height // 2, 2, width // 2, 2 * channels).swapaxes(1, 2).reshape(height // 2, width // 2, -1)
-
-
-def _unfold(x: np.ndarray) -> np.ndarray:
-    height, width, channels = x.shape
-    return x.reshape(height, width, 2, channels // 2).swapaxes(1, 2).reshape(2 * height, 2 * width, -1)
+    return [x[row::2].reshape(height // 2, width // 2, 2 * channels) for row in (0, 1)]
