@@ -19,6 +19,7 @@ _PATCH = 128
 _NOISE_PIXELS = 18 * _PATCH**2
 _GUARD_PIXELS = 4 * _PATCH**2
 _SMOOTHING_SAMPLES = 9 * _PATCH**2
+_TRUSTED_PIXELS = 55_000
 _MOST_SMOOTHING = 1e4
 
 
@@ -46,7 +47,7 @@ class Plan:
         """The spline of one plane, solved to well within the noise."""
         grain = self.noise.grains[channel]
         penalty, smoothing = self.penalty(samples.values.shape), self.choice.smoothing
-        tolerance = min(max(grain.least / 300, self.noise.step / 30, 2e-7), 2e-4) / penalty.reach**2
+        tolerance = min(max(grain.least / 200, self.noise.step / 30, 2e-7), 5e-4) / penalty.reach**2
         if self.settings.impulses == "auto":
             return fit_plane(samples, self.noise, grain, penalty, smoothing, tolerance)
         return fit_trusted(samples, _trusted(samples, self.settings), penalty, smoothing, tolerance)
@@ -65,12 +66,13 @@ def survey(canvas: Canvas, settings: Settings) -> Plan:
 
 
 def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
-    samples = _patches(canvas, _SMOOTHING_SAMPLES // canvas.pixels.shape[2])
+    enough = int(_TRUSTED_PIXELS / max(plan.noise.impulses.spared, 0.01))
+    samples = _patches(canvas, min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2]))
     noise, penalty = plan.noise, plan.penalty(samples.values.shape[2:])
     least = 0.003 / max(penalty.diagonal, 1)
     # What photographs usually call for; it only saves steps.
     guess = max((noise.sigma / 0.14) ** (3.3 if penalty.name == "biharmonic" else 2) / penalty.length**2, 3 * least)
-    tolerance = max(noise.sigma, noise.step) / 50
+    tolerance = max(noise.sigma, noise.step) / 20
     modelled = plan.settings.impulses == "auto"
     problems, facts = [], []
     for channel, grain in enumerate(noise.grains):
@@ -114,7 +116,7 @@ def _windows(canvas: Canvas, budget: int) -> list[Window]:
     if height * width <= 1.4 * budget:
         return [np.s_[:height, :width]]
     # A small budget is spent on more, smaller patches, and a thin image gets longer ones.
-    side = min(_PATCH, 8 * (math.isqrt(budget // 6) // 8 + 1))
+    side = min(_PATCH, 8 * (math.isqrt(budget // 9) // 8 + 1))
     rows, columns = min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
     tops, lefts = (np.linspace(0, n - size, n // size).astype(int) for n, size in ((height, rows), (width, columns)))
     windows = [np.s_[top : top + rows, left : left + columns] for top in tops for left in lefts]

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .model import Impulses, Samples
 from .windows import cell_sum, window_sum
 
 CELL = 8
 _MOST_CELLS = 2000
-_ROUNDS = 10
+_ROUNDS = 5
+_CACHED_CELLS = 128
 # How far salt and pepper are expected to differ, where the picture cannot tell.
 _IMBALANCE = 0.02
 
@@ -40,10 +41,13 @@ def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tu
     pepper = salt = float(np.median(fitted[:, :2].min(axis=1) / (fitted[:, :3].sum(axis=1) + 1))) + 1e-3
     least, most = np.transpose([_lone_share(end, samples.known) for end in (samples.low, samples.high)])
     prior = np.full(len(patches.low) + 1, 1 / len(patches.low))
+    tallies = np.vstack([fitted[:, :3].T, np.ones(len(fitted))]).astype(np.float32)
     for _ in range(_ROUNDS):
         posterior = _posterior(fitted, prior, pepper, salt)
-        prior = posterior.mean(axis=0) + 1e-7
-        counts = (fitted[:, :3].T.astype(np.float32) @ posterior[:, :-1]).astype(float)
+        # A second step of EM for the prior alone only rescales the posterior's rows and columns.
+        columns = (posterior.mean(axis=0) / prior).astype(np.float32)
+        sums = (tallies / (posterior @ columns + 1e-30)) @ posterior * columns.astype(float)
+        counts, prior = sums[:3, :-1], sums[3] / len(fitted) + 1e-7
         found = np.minimum(_unexplained_extremes(counts), most)
         # One kind far outnumbers the other only if its lone samples prove it; white paper is no salt.
         pepper, salt = np.where((found > 1.5 * found[::-1]) & (least <= found[::-1]), found[::-1], found)
@@ -93,14 +97,17 @@ def _posterior(cells: np.ndarray, prior: np.ndarray, pepper: float, salt: float)
     patches, spared = _patches(), 1 - pepper - salt
     ends = np.log([pepper + spared * patches.low, salt + spared * patches.high])
     terms = np.vstack([ends, patches.quadratic[0] + np.log(spared), patches.quadratic[1:]])
-    logs = np.empty((len(cells), len(prior)), np.float32)
-    logs[:, :-1] = cells @ terms
-    logs[:, -1] = _edge_log_likelihood(cells)
-    logs += np.log(prior).astype(np.float32)
-    logs -= logs.max(axis=1, keepdims=True)
-    np.exp(np.maximum(logs, -40, out=logs), out=logs)
-    logs /= logs.sum(axis=1, keepdims=True)
-    return logs
+    # One product gives every logarithm: the edge's likelihood is a last patch, and the prior a last term.
+    terms = np.vstack([linalg.block_diag(terms, 1), np.log(prior)])
+    cells = np.column_stack([cells, _edge_log_likelihood(cells), np.ones(len(cells))])
+    posterior = np.empty((len(cells), len(prior)), np.float32)
+    for first in range(0, len(cells), _CACHED_CELLS):
+        logs = posterior[first : first + _CACHED_CELLS]
+        logs[:] = cells[first : first + _CACHED_CELLS] @ terms
+        logs -= logs.max(axis=1, keepdims=True)
+        np.exp(np.maximum(logs, -40, out=logs), out=logs)
+        logs *= 1 / logs.sum(axis=1, keepdims=True)
+    return posterior
 
 
 def _edge_log_likelihood(cells: np.ndarray) -> np.ndarray:

@@ -8,11 +8,9 @@ from .densities import CELL, estimate_densities
 from .grain import estimate_grain
 from .model import Grain, Impulses, NoiseModel, Samples
 from .plateaus import saturated_areas
-from .strays import weigh_strays
+from .strays import FEW_STRAYS, weigh_strays
 from .windows import cell_sum
 
-# Fewer strays than this do not disturb the estimate of the densities.
-_FEW_STRAYS = 0.005
 # Above each of these, a search that expects so many finds still more.
 _MANY_STRAYS = (0.1, 0.25)
 
@@ -27,7 +25,7 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
         if impulses.stray > many:
             trust, _, impulses = weigh_strays(samples.values, samples.inner, step, impulses, learn=True)
     strays = samples.inner & (trust < 0.5)
-    if impulses.stray > _FEW_STRAYS:
+    if impulses.stray > FEW_STRAYS:
         extremes, variance_left = estimate_densities(samples, strays)
         impulses = replace(impulses, pepper=extremes.pepper, salt=extremes.salt)
     grains = tuple(map(estimate_grain, samples.values, samples.inner & ~strays, saturated, variance_left))

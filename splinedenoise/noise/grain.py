@@ -91,7 +91,7 @@ def _residual_energy(values: np.ndarray, weights: np.ndarray, binning: int) -> n
         if w.any():
             # A trace of weight at the mean keeps holes from calling for the slow solver.
             filled = np.where(w > 0, z, (w * z).sum() / w.sum())
-            tolerance = 0.2 * float(np.median(np.abs(np.diff(z[w > 0][:4096], append=0)))) + 1e-7
+            tolerance = 0.3 * float(np.median(np.abs(np.diff(z[w > 0][:4096], append=0)))) + 1e-7
             u = Problem(filled, w + np.float32(2e-3 * w.mean()), penalty).solve(_SMOOTHING, tolerance)
             square[:] = w * (z - u.reshape(z.shape)) ** 2
     return cell_sum(squares, CELL // binning)

@@ -69,8 +69,9 @@ def fit_plane(
 
     values, u = z.copy(), None
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
-    for _ in range(rounds - 1 if at.size > 0 else 0):
-        u = _solve(values, trust, penalty, smoothing, 4 * tolerance, u)
+    for left in range(rounds - 1 if at.size > 0 else 0, 0, -1):
+        # Each later round damps this one's error.
+        u = _solve(values, trust, penalty, smoothing, 3 * 1.8**left * tolerance, u)
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
         beyond = outward * ((window_sum(u, 3).take(at) - u.take(at)) / neighbours - end) / sigma
         beyond = np.clip(beyond, -6, 6)

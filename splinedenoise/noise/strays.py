@@ -14,6 +14,8 @@ from .windows import in_large_group, window_sum
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
 LEAST_DENSITY = 1e-5
+# Fewer strays than this disturb neither the other estimates nor each other.
+FEW_STRAYS = 0.005
 _FEW_SALT = 0.01
 _CLEARLY_OUT = 3.5
 _SHORTEST_LINE = 5
@@ -54,7 +56,7 @@ def weigh_strays(
     # The brightest star of all is at the top of the range.
     stars = find_stars(values, usable, suspects | (values >= 1) & (impulses.salt < _FEW_SALT))
     trust = (usable & (stars | ~suspects)).astype(np.float32)
-    for _ in range(_rounds(impulses)):
+    for _ in range(_rounds(impulses, least_scale)):
         # Cubed, because a half-trusted stray would widen the scale enough to let its like back in.
         forecast = _forecast(values, trust * trust * trust, least_scale)
         forecast.departure[stars] = 0
@@ -62,18 +64,22 @@ def weigh_strays(
             stray, warm = _estimate_densities(values, usable, forecast)
             impulses = replace(impulses, stray=stray, warm=warm)
         trust = usable / (1 + forecast.odds_against(impulses))
+        if learn and _rounds(impulses, float(np.median(forecast.scale.ravel()[::7]))) == 1:
+            break
     return trust, forecast, impulses
 
 
-def _rounds(impulses: Impulses) -> int:
-    """Each round uncovers strays that others hid, so dense ones need more."""
+def _rounds(impulses: Impulses, least_scale: float) -> int:
+    """Each round uncovers strays that others hid, so dense ones need more. In heavy noise, a few hide nothing."""
+    if _CLEARLY_OUT * least_scale > 0.5 and impulses.stray + abs(impulses.warm) < FEW_STRAYS:
+        return 1
     return 3 + int(10 * impulses.stray)
 
 
 def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float, impulses: Impulses) -> np.ndarray:
     """Small groups unlike the local majority. Without this start, a cluster's members vouch for each other."""
     trust = usable.astype(np.float32)
-    for _ in range(_rounds(impulses)):
+    for _ in range(_rounds(impulses, least_scale)):
         departure = values - _neighbour_sum(trust * values) / (_neighbour_sum(trust) + 1e-6)
         scatter = window_sum(trust * np.abs(departure), 7) / (window_sum(trust, 7) + 1e-6)
         ratio = np.minimum(

@@ -3,20 +3,34 @@
 import numpy as np
 from scipy import ndimage
 
+# Few enough samples that the partial sums stay in the cache.
+_BAND_SAMPLES = 40_000
+
 
 def window_sum(field: np.ndarray, side: int) -> np.ndarray:
     """The sum over the `side` x `side` window around each sample; `side` is odd."""
     *planes, height, width = field.shape
     reach = side // 2
     # Shifted slices are several times faster than `ndimage.uniform_filter` at these sizes, and have no running error.
-    padded = np.zeros((*planes, height + 2 * reach, width + 2 * reach), np.float32)
-    padded[..., reach : reach + height, reach : reach + width] = field
-    rows = padded[..., :height, :].copy()
-    for shift in range(1, side):
-        rows += padded[..., shift : shift + height, :]
-    total = rows[..., :width].copy()
-    for shift in range(1, side):
-        total += rows[..., shift : shift + width]
+    padded = np.zeros((height + 2 * reach + 1, pitch := width + 2 * reach), np.float32)
+    total, rows = np.empty(field.shape, np.float32), max(_BAND_SAMPLES // pitch, 4 * side)
+    for plane in np.ndindex(*planes):
+        padded[reach : reach + height, reach : reach + width] = field[plane]
+        for top in range(0, height, rows):
+            band = _run_sum(_run_sum(padded[top : top + rows + side].ravel(), side, pitch), side, 1)
+            target = total[plane][top : top + rows]
+            target[:] = band[: len(target) * pitch].reshape(-1, pitch)[:, :width]
+    return total
+
+
+def _run_sum(flat: np.ndarray, count: int, stride: int) -> np.ndarray:
+    """The sums of an odd `count` of elements that lie `stride` apart."""
+    if count == 1:
+        return flat
+    length, pairs = len(flat) - (count - 1) * stride, flat[stride:] + flat[:-stride]
+    total = flat[:length] + pairs[stride : stride + length]
+    for start in range(3 * stride, count * stride, 2 * stride):
+        total += pairs[start : start + length]
     return total
 
 

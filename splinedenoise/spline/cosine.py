@@ -23,4 +23,6 @@ class Cosine:
         modes = fft.dctn(self._scale * residual.reshape(self._shape), s=self._padded, norm="ortho", overwrite_x=True)
         modes *= self._gain
         field = fft.idctn(modes, norm="ortho", overwrite_x=True)
-        return (self._scale * field[tuple(map(slice, self._shape))]).ravel()
+        field = field[tuple(map(slice, self._shape))]
+        field *= self._scale
+        return field.ravel()

@@ -50,25 +50,28 @@ def choose_smoothing(
         return float(count * rss / max(freedom, 1e-30) ** 2)
 
     def mallows(noise: float) -> Callable[[int], float]:
-        return lambda step: float(misfit(step) @ (1, -2 * noise))
+        # Unbounded noise calls for ever more smoothing.
+        return lambda step: float(misfit(step) @ (1, -2 * noise)) if noise < math.inf else -step
 
-    least, most = variance
-    floor = _descend(mallows(least), first, last) if least > 0 else first
-    ceiling = last if most == math.inf else _descend(mallows(most), floor, last) if most > 0 else floor
-    best = _descend(gcv, floor, ceiling)
+    # The middle one of three minima is GCV's, held between the other two.
+    best = _descend((mallows(variance[0]), gcv, mallows(variance[1])), first, last)
     rss, freedom = misfit(round(best))
     curve = tuple((guess * _RATIO**step, gcv(step)) for step in sorted(misfits))
     return Choice(guess * _RATIO**best, curve, float(rss / max(freedom, 1e-30)))
 
 
-def _descend(score: Callable[[int], float], first: float, last: float) -> float:
-    """The local minimum nearest to step 0 within [first, last], refined by a parabola."""
-    lowest, highest = round(first), round(last)
-    step = min(max(0, lowest), highest)
+def _descend(scores: Sequence[Callable[[int], float]], first: float, last: float) -> float:
+    """Walk from step 0 within [first, last] while most scores fall, then take the median of their parabolas' minima."""
+    step = 0
     for direction in (1, -1):
-        while lowest <= step + direction <= highest and score(step + direction) < score(step):
+        while round(first) <= step + direction <= round(last) and (
+            np.median([score(step + direction) - score(step) for score in scores]) < 0
+        ):
             step += direction
-    below, here, above = score(step - 1), score(step), score(step + 1)
+    shift = np.median([_vertex(score(step - 1), score(step), score(step + 1)) for score in scores])
+    return min(max(step + float(shift), first), last)
+
+
+def _vertex(below: float, here: float, above: float) -> float:
     bend = below - 2 * here + above
-    shift = (below - above) / (2 * bend) if bend > 0 else float(np.sign(below - above))
-    return min(max(step + min(max(shift, -1), 1), first), last)
+    return min(max((below - above) / (2 * bend), -1), 1) if bend > 0 else float(np.sign(below - above))

@@ -57,7 +57,7 @@ class Problem:
         """`e'(I - H)e` for a probe e, as the minimum of the functional: its error is the solver's squared."""
         probe, root = self._probes[index], np.sqrt(self.weights)
         rhs = self._to_nodes(root * probe)
-        tolerance = (0.02 if self.basis is None else 1e-3) / float(root.max())
+        tolerance = (0.06 if self.basis is None else 1e-3) / float(root.max())
         u = self._responses[index] = system.solve(rhs, self._responses.get(index, np.zeros_like(rhs)), tolerance)
         residuals = probe - root * self._to_samples(u)
         return dot(residuals, residuals) + smoothing * dot(u, self.penalty.matrix(u.dtype.type) @ u)

@@ -94,11 +94,14 @@ def conjugate_gradients(
     The test is on the preconditioned residual, which estimates the error. The plain residual hides the error in
     holes, where it is scaled by lambda.
     """
-    r = b.astype(x.dtype) - apply(x)
+    r = b.astype(x.dtype)
+    if x.any():
+        r -= apply(x)
     p, rz = np.zeros_like(x), 1.0
     for _ in range(steps):
         z = precondition(r)
         if max(z.max(), -z.min()) <= tolerance:
+            x += z
             return True
         rz, previous = dot(r, z), rz
         p *= rz / previous
@@ -107,8 +110,8 @@ def conjugate_gradients(
         curvature = dot(p, q)
         if not (curvature > 0 and rz > 0):
             return False
-        x += rz / curvature * p
-        r -= rz / curvature * q
+        x += np.multiply(p, rz / curvature, out=z)
+        r -= np.multiply(q, rz / curvature, out=q)
     return False
 
 
