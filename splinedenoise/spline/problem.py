@@ -48,7 +48,7 @@ class Problem:
     def misfit(self, smoothing: float, tolerance: float) -> tuple[float, float]:
         """The weighted residual sum of squares, and its degrees of freedom `n - trace(H)`."""
         system = System(self._gram, self.penalty, smoothing)
-        self._centred = system.solve(self._rhs, self._centred, tolerance)
+        self._centred = system.solve(self._rhs, self._centred, tolerance * self._care(smoothing))
         residuals = self.values - self._mean - self._to_samples(self._centred)
         freedom = [self._residual_freedom(system, smoothing, index) for index in range(len(self._probes))]
         return dot(self.weights * residuals, residuals), float(np.mean(freedom))
@@ -57,10 +57,15 @@ class Problem:
         """`e'(I - H)e` for a probe e, as the minimum of the functional: its error is the solver's squared."""
         probe, root = self._probes[index], np.sqrt(self.weights)
         rhs = self._to_nodes(root * probe)
-        tolerance = (0.06 if self.basis is None else 1e-3) / float(root.max())
+        tolerance = (0.06 * self._care(smoothing) if self.basis is None else 1e-3) / float(root.max())
         u = self._responses[index] = system.solve(rhs, self._responses.get(index, np.zeros_like(rhs)), tolerance)
         residuals = probe - root * self._to_samples(u)
         return dot(residuals, residuals) + smoothing * dot(u, self.penalty.matrix(u.dtype.type) @ u)
+
+    def _care(self, smoothing: float) -> float:
+        """A stiff spline has few degrees of freedom, so GCV weighs small differences, and needs closer solves."""
+        stiffness = smoothing * self.penalty.diagonal / float(self.weights.mean())
+        return 1 if self.basis is not None else min(max((50 / stiffness) ** 0.5, 0.03), 1)
 
     @property
     def _presence(self) -> np.ndarray:
