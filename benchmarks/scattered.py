@@ -30,10 +30,11 @@ def against_thin_plate() -> str:
     best = min(error(RBFInterpolator(points, values, smoothing=smoothing)) for smoothing in np.geomspace(0.1, 3.2, 6))
     seconds = best_time(partial(RBFInterpolator, points, values, smoothing=1), 2)
     rows = [("`RBFInterpolator`, one fit at its best smoothing", f"{seconds:.2f}", f"{best:.4f}", "1.00")]
-    for penalty in ("mixed", "biharmonic"):
+    for penalty in (None, "mixed"):
         work = partial(fit, points, values, penalty=penalty)
         ours = error(work())
-        rows.append((f"`fit`, {penalty}, with GCV", f"{best_time(work, 2):.2f}", f"{ours:.4f}", f"{ours / best:.2f}"))
+        name = f"`fit` with GCV, {penalty or 'default'}"
+        rows.append((name, f"{best_time(work, 2):.2f}", f"{ours:.4f}", f"{ours / best:.2f}"))
     return table(("5,000 points", "seconds", "RMS error", "error ratio"), rows)
 
 

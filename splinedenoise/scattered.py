@@ -63,7 +63,7 @@ def fit(
     points: ArrayLike,
     values: ArrayLike,
     *,
-    penalty: str = "mixed",
+    penalty: str | None = None,
     smoothing: float | None = None,
     mesh: int | Sequence[int] | None = None,
     weights: ArrayLike | None = None,
@@ -76,6 +76,7 @@ def fit(
         points: Shaped (n, d), or (n,) in one dimension.
         values: The n samples z.
         penalty: R, one of "gradient", "mixed" and "biharmonic". Only "mixed" is well posed in every dimension.
+            By default "biharmonic", the most accurate, where the points determine it, and otherwise "mixed".
         smoothing: Lambda; larger is smoother. By default it is chosen by generalised cross-validation.
         mesh: The number of nodes along every axis, or along each.
         weights: The n weights w, such as inverse variances. A sample of weight 0 is left out.
@@ -86,6 +87,10 @@ def fit(
     low, high = where.min(axis=0), where.max(axis=0)
     varies = high > low
     unit = 2 * (where - low)[:, varies] / (high - low)[varies] if varies.any() else np.zeros((len(z), 1))
+    if penalty is None:
+        penalty = (
+            "biharmonic" if unit.shape[1] <= _WELL_POSED_UP_TO["biharmonic"] and _breadth(unit) > 0.03 else "mixed"
+        )
     _check_geometry(unit, varies, penalty)
     shape = _mesh_shape(mesh, varies, len(z), penalty)
     sizes = tuple(nodes for nodes in shape if nodes > 1) or (1,)
@@ -149,11 +154,16 @@ def _check_geometry(unit: np.ndarray, varies: np.ndarray, penalty: str) -> None:
             f"the {penalty} penalty is not well posed in {ndim} dimensions: a finer mesh gives spikes at the samples"
         )
         warnings.warn(f"{problem}; the mixed penalty has none", stacklevel=3)
-    if penalty == "biharmonic" and ndim > 1 and np.linalg.eigvalsh(np.cov(unit.T))[0] < 1e-10:
+    if penalty == "biharmonic" and ndim > 1 and _breadth(unit) < 1e-5:
         flat = "a line" if ndim == 2 else "a plane"
         raise InputError(
             f"the points lie on {flat}, which leaves the biharmonic slope across it open; use the mixed penalty"
         )
+
+
+def _breadth(unit: np.ndarray) -> float:
+    """The points' standard deviation in the direction where it is least."""
+    return math.sqrt(max(np.linalg.eigvalsh(np.atleast_2d(np.cov(unit.T, bias=True)))[0], 0))
 
 
 def _mesh_shape(mesh: int | Sequence[int] | None, varies: np.ndarray, count: int, penalty: str) -> tuple[int, ...]:
@@ -162,7 +172,7 @@ def _mesh_shape(mesh: int | Sequence[int] | None, varies: np.ndarray, count: int
     if asked.dtype.kind not in "iu" or asked.shape not in ((1,), varies.shape) or (varies & (asked < 2)).any():
         raise InputError(f"the mesh needs one whole number, or {len(varies)}, each at least 2; not {mesh}")
     shape = tuple(np.where(varies, asked, 1).tolist())
-    # Measured, with room to spare: the matrix, its copies and the coarser levels.
+    # With room to spare: the matrix, its copies and the coarser levels.
     bytes_per_node = 300 + 70 * 3**ndim * (1 + 2 * ndim / 3 * (reach - 1))
     most_nodes = available_memory() / 2 / bytes_per_node
     if math.prod(shape) > most_nodes:

@@ -79,6 +79,17 @@ def test_outside_the_box_the_nearest_value_holds():
     np.testing.assert_allclose(spline([-np.inf, -4, 0.5, 9, np.nan]), [1, 1, 2, 5, np.nan], atol=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("ndim", "thickness", "expected"),
+    [(1, 1, "biharmonic"), (3, 1, "biharmonic"), (4, 1, "mixed"), (2, 0, "mixed"), (2, 0.01, "mixed")],
+)
+def test_default_penalty_is_the_smoothest_that_the_points_determine(ndim, thickness, expected):
+    rng = np.random.default_rng(0)
+    points = rng.random((60, 1)) + thickness * rng.random((60, ndim))
+    assert fit(points, rng.random(60), mesh=4).penalty == expected
+
+
 def test_repeated_points_average():
     assert fit([0, 0, 1, 1], [1, 3, 5, 7], smoothing=1e-7)([0, 1]) == pytest.approx([2, 6], abs=1e-4)
 

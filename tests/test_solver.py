@@ -67,7 +67,8 @@ def test_loose_solves_choose_the_same_lambda_for_a_stiff_spline():
     loose, tight = (masked_problem("biharmonic", (128, 128), 0.7, sigma=0.6) for _ in range(2))
     tight._care = lambda smoothing: 1e-3
     chosen = [choose_smoothing([problem], 10, (1e-3, 1e4), 0.03).smoothing for problem in (loose, tight)]
-    assert chosen[1] > 30 and chosen[0] == pytest.approx(chosen[1], rel=0.05)
+    assert chosen[1] > 30
+    assert chosen[0] == pytest.approx(chosen[1], rel=0.05)
 
 
 def test_a_known_variance_moves_lambda_to_mallows_choice():

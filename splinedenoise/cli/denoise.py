@@ -26,7 +26,7 @@ _FILE = click.Path(readable=False)
 
 @click.command("denoise", short_help="Remove noise from images or folders of them.")
 @click.argument("paths", metavar="IN... OUT", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
-@penalty_option(None, "Give exactly this spline, with no learned part.")
+@penalty_option("Give exactly this spline, with no learned part.")
 @click.option("--refine/--no-refine", default=None, help="Sharpen the spline with the network. [default: no --penalty]")
 @smoothing_option
 @click.option("--length-scale", type=POSITIVE, default=1.0, metavar="PIXELS", help="Of the mixed term. [default: 1]")

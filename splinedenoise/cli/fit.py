@@ -35,7 +35,7 @@ def _node_counts(ctx: click.Context, param: click.Parameter, text: str | None) -
 @click.command("fit", short_help="Fit a smooth function to scattered samples.")
 @click.argument("source", metavar="POINTS", type=_FILE)
 @click.argument("target", metavar="OUT", type=_FILE)
-@penalty_option("mixed", "The roughness to penalise.")
+@penalty_option("The roughness to penalise. By default biharmonic up to 3-D, and mixed above or on a line.")
 @smoothing_option
 @click.option("--mesh", callback=_node_counts, metavar="N[,N...]", help="Nodes along every axis, or along each.")
 @click.option("--columns", metavar="X[,Y...],VALUE", help="The columns to use, by name or by number from 1.")
@@ -48,7 +48,7 @@ def _node_counts(ctx: click.Context, param: click.Parameter, text: str | None) -
 def command(
     source: str,
     target: str,
-    penalty: str,
+    penalty: str | None,
     smoothing: float | None,
     mesh: list[int] | None,
     columns: str | None,
@@ -115,12 +115,16 @@ def command(
     rms, seconds = float(np.sqrt(np.mean((spline(points) - values) ** 2))), time.perf_counter() - started
     if as_json:
         counts = {"points": len(points), "skipped": skipped, "at_skipped": skipped_at, "at_outside": outside}
-        chosen = {"penalty": penalty, "lambda": spline.smoothing, "mesh": spline.values.shape}
+        chosen = {"penalty": spline.penalty, "lambda": spline.smoothing, "mesh": spline.values.shape}
         box = {"columns": names, "box": np.column_stack([low, high]).tolist()}
         scores = {"rms_residual": rms, "seconds": seconds, "gcv": spline.gcv}
         print_json({"input": source, "output": target, **box, **counts, **chosen, **scores})
     if not quiet:
-        parts = [f"{len(points)} points in {len(used) - 1}-D", f"{penalty} spline", f"lambda {spline.smoothing:.3g}"]
+        parts = [
+            f"{len(points)} points in {len(used) - 1}-D",
+            f"{spline.penalty} spline",
+            f"lambda {spline.smoothing:.3g}",
+        ]
         parts += [f"mesh {' x '.join(map(str, spline.values.shape))}", f"RMS residual {rms:.3g}", f"{seconds:.2f} s"]
         notes = {
             "skipped for a missing value": skipped,

@@ -78,8 +78,8 @@ impulses_option = click.option(
 )
 
 
-def penalty_option(default: str | None, purpose: str) -> Callable[[Any], Any]:
-    return click.option("--penalty", type=click.Choice(PENALTY_NAMES), default=default, show_default=True, help=purpose)
+def penalty_option(purpose: str) -> Callable[[Any], Any]:
+    return click.option("--penalty", type=click.Choice(PENALTY_NAMES), help=purpose)
 
 
 def plot_option(purpose: str) -> Callable[[Any], Any]:
