@@ -65,7 +65,7 @@ class Problem:
     def _care(self, smoothing: float) -> float:
         """A stiff spline has few degrees of freedom, so GCV weighs small differences, and needs closer solves."""
         stiffness = smoothing * self.penalty.diagonal / float(self.weights.mean())
-        return 1 if self.basis is not None else min(max((50 / stiffness) ** 0.5, 0.03), 1)
+        return 1 if self.basis is not None else max((50 / max(stiffness, 50)) ** 0.5, 0.03)
 
     @property
     def _presence(self) -> np.ndarray:
