@@ -9,6 +9,8 @@ from benchmarks.measure import SAMPLES
 from splinedenoise import Spline, add_noise, denoise, plots, read_image, write_image
 from splinedenoise.experiment import run_trial
 from splinedenoise.metrics import image_psnr
+from splinedenoise.pipeline import gcv_curve
+from splinedenoise.settings import Settings
 
 FOLDER = Path(__file__).parent.parent / "docs/images"
 
@@ -31,11 +33,12 @@ def curves() -> None:
     for axes, density in zip(figure.subplots(1, 2), (0.3, 0.4), strict=True):
         noisy = clean.with_colour(add_noise(clean.colour, variance=0.05, density=density, seed=0))
         chosen = denoise(noisy, penalty="mixed", impulses="extremes")
+        gcv = gcv_curve(noisy, Settings("mixed", impulses="extremes"))
         psnr = [
             (tried, image_psnr(clean, denoise(noisy, penalty="mixed", impulses="extremes", smoothing=tried).image))
-            for tried in chosen.smoothing * np.geomspace(0.1, 10, 11)
+            for tried, _ in gcv
         ]
-        plots.draw_curves(axes, chosen.gcv, psnr, chosen.smoothing)
+        plots.draw_curves(axes, gcv, psnr, chosen.smoothing)
         axes.set_title(f"density {density:.0%}")
     plots.save(figure, FOLDER / "curves.png")
 

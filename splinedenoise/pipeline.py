@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from .machine import available_cores, single_threaded_blas
 from .refine.correction import refine_planes
 from .results import Denoised, Kind, Noise, Picture
 from .settings import Settings
+from .spline.gcv import Curve
 from .survey import Plan, survey
 from .tiles import Tile, cut_tiles
 
@@ -54,19 +56,8 @@ def denoise(
     """
     refine = penalty is None if refine is None else refine
     settings = Settings("mixed" if penalty is None else penalty, refine, smoothing, length_scale, sigma, impulses)
-    if isinstance(image, Picture):
-        array, alpha, white = image.colour, image.alpha if alpha is None else alpha, white or image.white
-    else:
-        array = np.asarray(image)
-    check_image_array(array)
+    array, canvas, hidden = _lay_out(image, impulses, mask, alpha, white)
     pixels = array.reshape(*array.shape[:2], -1)
-    bad = None if mask is None else flags_like(pixels, mask, "mask")
-    hidden = None if alpha is None or np.all(alpha) else ~flags_like(pixels, alpha, "alpha")
-    has_white = impulses == "extremes" and not has_own_units(array)
-    ends = type_range(array.dtype, white) if has_white else None
-    # A wholly transparent frame has no other colours to learn from.
-    gaps = bad if hidden is None or hidden.all() else either(bad, hidden)
-    canvas = Canvas.of(pixels, gaps, ends).distinct_channels()
 
     with single_threaded_blas():
         plan = survey(canvas, settings)
@@ -87,9 +78,43 @@ def denoise(
         penalty=settings.penalty,
         refined=refine,
         smoothing=plan.choice.smoothing,
-        gcv=tuple((tried, score * canvas.span * canvas.span) for tried, score in plan.choice.curve),
+        gcv=_curve_in_levels(plan, canvas),
         noise=Noise.of(plan.noise, canvas) if impulses == "auto" else None,
     )
+
+
+def gcv_curve(image: Picture, settings: Settings, mask: np.ndarray | None = None) -> Curve:
+    """The GCV score over a range of lambda wide enough to draw. The search alone often stops after three values."""
+    _, canvas, _ = _lay_out(image, settings.impulses, mask)
+    with single_threaded_blas():
+        return _curve_in_levels(survey(canvas, replace(settings, smoothing=None), margin=3), canvas)
+
+
+def _curve_in_levels(plan: Plan, canvas: Canvas) -> Curve:
+    return tuple((tried, score * canvas.span * canvas.span) for tried, score in plan.choice.curve)
+
+
+def _lay_out(
+    image: Picture | np.ndarray,
+    impulses: str,
+    mask: np.ndarray | None,
+    alpha: np.ndarray | None = None,
+    white: float | None = None,
+) -> tuple[np.ndarray, Canvas, np.ndarray | None]:
+    """The image's colours, their canvas, and its transparent pixels."""
+    if isinstance(image, Picture):
+        array, alpha, white = image.colour, image.alpha if alpha is None else alpha, white or image.white
+    else:
+        array = np.asarray(image)
+    check_image_array(array)
+    pixels = array.reshape(*array.shape[:2], -1)
+    bad = None if mask is None else flags_like(pixels, mask, "mask")
+    hidden = None if alpha is None or np.all(alpha) else ~flags_like(pixels, alpha, "alpha")
+    has_white = impulses == "extremes" and not has_own_units(array)
+    ends = type_range(array.dtype, white) if has_white else None
+    # A wholly transparent frame has no other colours to learn from.
+    gaps = bad if hidden is None or hidden.all() else either(bad, hidden)
+    return array, Canvas.of(pixels, gaps, ends).distinct_channels(), hidden
 
 
 def _restore(

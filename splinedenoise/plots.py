@@ -70,8 +70,6 @@ def draw_curves(axes: Any, gcv: Curve, psnr: Curve, smoothing: float) -> None:
         second = axes.twinx()
         second.semilogx(*zip(*psnr, strict=True), "s--", color="C1")
         second.set_ylabel("PSNR of the spline (dB)", color="C1")
-    axes.set_xticks([tried for tried, _ in gcv], [f"{tried:.2g}" for tried, _ in gcv])
-    axes.set_xticks([], minor=True)
 
 
 def draw_surface(axes: Any, nodes: Sequence[np.ndarray], values: np.ndarray) -> None:

@@ -53,8 +53,8 @@ class Plan:
         return fit_trusted(samples, _trusted(samples, self.settings), penalty, smoothing, tolerance)
 
 
-def survey(canvas: Canvas, settings: Settings) -> Plan:
-    """Estimate whatever the settings leave open."""
+def survey(canvas: Canvas, settings: Settings, margin: int = 0) -> Plan:
+    """Estimate whatever the settings leave open. `margin` widens the GCV curve, as in `choose_smoothing`."""
     sigma = None if settings.sigma is None else settings.sigma / canvas.span
     if settings.impulses == "auto":
         noise = estimate_noise(_patches(canvas, _NOISE_PIXELS), canvas.level, sigma)
@@ -62,10 +62,10 @@ def survey(canvas: Canvas, settings: Settings) -> Plan:
         samples = _patches(canvas, _GUARD_PIXELS)
         noise = estimate_unclipped_noise(samples, _trusted(samples, settings), canvas.level, sigma)
     plan = Plan(settings, noise, Choice(settings.smoothing or 1.0, ()))
-    return plan if settings.smoothing else replace(plan, choice=_cross_validate(canvas, plan))
+    return plan if settings.smoothing else replace(plan, choice=_cross_validate(canvas, plan, margin))
 
 
-def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
+def _cross_validate(canvas: Canvas, plan: Plan, margin: int) -> Choice:
     enough = int(_TRUSTED_PIXELS / max(plan.noise.impulses.spared, 0.01))
     samples = _patches(canvas, min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2]))
     noise, penalty = plan.noise, plan.penalty(samples.values.shape[2:])
@@ -96,7 +96,7 @@ def _cross_validate(canvas: Canvas, plan: Plan) -> Choice:
     variance *= 1 + 2 * noise.impulses.stray
     # Texture makes sigma read high rather than low.
     bounds = (0.9 * variance, variance if modelled else math.inf)
-    choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds)
+    choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds, margin)
     # The working values weigh `share` each, and were given 1.
     return Choice(choice.smoothing * share, tuple((tried * share, score) for tried, score in choice.curve))
 

@@ -9,6 +9,8 @@ from pictures import COLOUR, GREY, PENALTIES, corrupt, decibels
 from support import assert_same, frames_in, run
 
 from splinedenoise import denoise, read_image, write_image
+from splinedenoise.pipeline import gcv_curve
+from splinedenoise.settings import Settings
 
 CLEAN = GREY[:96, :96]
 NOISY = corrupt(CLEAN, 20, 0.1)
@@ -54,6 +56,15 @@ def test_json_mask_and_plot():
     assert report["gcv"] == [list(pair) for pair in expected.gcv]
     assert_same(read_image("mask.png").pixels > 0, expected.replaced)
     assert read_image("plot.png").colour.std() > 10
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_the_plotted_gcv_curve_extends_the_search_even_when_lambda_is_given(penalty):
+    searched = denoise(NOISY, penalty=penalty)
+    curve = gcv_curve(read_image("noisy.png"), Settings(penalty, smoothing=1))
+    assert set(searched.gcv) < set(curve)
+    assert curve[0][0] < searched.smoothing / 9
+    assert 9 * searched.smoothing < curve[-1][0]
 
 
 def test_alpha_is_kept_and_a_painted_mask_covers_whole_pixels():

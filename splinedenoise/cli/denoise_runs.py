@@ -15,8 +15,9 @@ from ..files import Image, check_output, open_image
 from ..files.atomic import output_name
 from ..machine import available_cores
 from ..metrics import image_psnr
-from ..pipeline import denoise
+from ..pipeline import denoise, gcv_curve
 from ..results import Denoised
+from ..settings import Settings
 from .failures import report_error
 from .reports import above_progress_bar, denoising_summary, print_json, progress_bar
 
@@ -56,10 +57,11 @@ def denoise_one(job: Job, plot: str | None, threads: int | None, skip_existing: 
     figures = []
 
     def draw(noisy: Image, mask: np.ndarray | None, result: Denoised[Image], clean: Image | None) -> None:
-        def spline(smoothing: float | None) -> Denoised[Image]:
+        def spline(smoothing: float) -> Denoised[Image]:
             return denoise(noisy, mask=mask, **{**job.settings, "smoothing": smoothing, "refine": False})
 
-        gcv = result.gcv or spline(None).gcv
+        model = {name: job.settings[name] for name in ("length_scale", "sigma", "impulses")}
+        gcv = gcv_curve(noisy, Settings(result.penalty, **model), mask)
         psnr = [(tried, image_psnr(clean, spline(tried).image)) for tried, _ in gcv] if clean else []
         figures.append(plots.denoising_figure(noisy, result.replaced, result.image, gcv, psnr, result.smoothing))
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from .problem import Problem
 
+Curve = tuple[tuple[float, float], ...]
+
 _RATIO = 2.5
 
 
@@ -19,7 +21,7 @@ class Choice:
     """
 
     smoothing: float
-    curve: tuple[tuple[float, float], ...]
+    curve: Curve
     variance: float = 0.0
 
 
@@ -29,11 +31,13 @@ def choose_smoothing(
     bounds: tuple[float, float],
     tolerance: float,
     variance: tuple[float, float] = (0, math.inf),
+    margin: int = 0,
 ) -> Choice:
     """Minimise `n RSS / (n - trace)^2`, pooled over the problems, walking downhill from `guess`.
 
     GCV is Mallows' `RSS + 2 sigma^2 trace` with the fit's own estimate of sigma^2, which fails at low noise, where the
     curve is flat. Given bounds on the noise `variance`, lambda stays between Mallows' choices for those bounds.
+    The curve is carried on to `margin` steps each side of the choice.
     """
     count = sum(problem.count for problem in problems)
     guess = min(max(guess, bounds[0]), bounds[1])
@@ -56,7 +60,8 @@ def choose_smoothing(
     # The middle one of three minima is GCV's, held between the other two.
     best = _descend((mallows(variance[0]), gcv, mallows(variance[1])), first, last)
     rss, freedom = misfit(round(best))
-    curve = tuple((guess * _RATIO**step, gcv(step)) for step in sorted(misfits))
+    steps = sorted({*misfits, *range(round(best) - margin, round(best) + margin + 1)})
+    curve = tuple((guess * _RATIO**step, gcv(step)) for step in steps)
     return Choice(guess * _RATIO**best, curve, float(rss / max(freedom, 1e-30)))
 
 
