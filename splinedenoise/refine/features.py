@@ -48,7 +48,7 @@ def describe(fits: Sequence[Fit], grains: Sequence[Grain], impulses: Impulses) -
             2 * stray**0.5 * _block_mean(contrast),
             _band_pass(level),
         ]
-        gate = np.minimum(doubt + 30 * stray + 10 * max(grain.sigma, min(grain.coarse)) / (contrast + 1e-12), 1)
+        gate = np.minimum(doubt + 30 * stray + 5 * max(grain.sigma, min(grain.coarse)) / (contrast + 1e-12), 1)
         gates.append((gate * ~exact)[:height, :width])
     return np.moveaxis(np.array(features, np.float32), 0, -1), np.array(gates)
 
