@@ -15,7 +15,6 @@ from .machine import available_cores, single_threaded_blas
 from .refine.correction import refine_planes
 from .results import Denoised, Kind, Noise, Picture
 from .settings import Settings
-from .spline.gcv import Curve
 from .survey import Plan, survey
 from .tiles import Tile, cut_tiles
 
@@ -83,14 +82,14 @@ def denoise(
     )
 
 
-def gcv_curve(image: Picture, settings: Settings, mask: np.ndarray | None = None) -> Curve:
+def gcv_curve(image: Picture, settings: Settings, mask: np.ndarray | None = None) -> tuple[tuple[float, float], ...]:
     """The GCV score over a range of lambda wide enough to draw. The search alone often stops after three values."""
     _, canvas, _ = _lay_out(image, settings.impulses, mask)
     with single_threaded_blas():
         return _curve_in_levels(survey(canvas, replace(settings, smoothing=None), margin=3), canvas)
 
 
-def _curve_in_levels(plan: Plan, canvas: Canvas) -> Curve:
+def _curve_in_levels(plan: Plan, canvas: Canvas) -> tuple[tuple[float, float], ...]:
     return tuple((tried, score * canvas.span * canvas.span) for tried, score in plan.choice.curve)
 
 

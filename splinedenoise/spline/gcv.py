@@ -8,8 +8,6 @@ import numpy as np
 
 from .problem import Problem
 
-Curve = tuple[tuple[float, float], ...]
-
 _RATIO = 2.5
 
 
@@ -21,7 +19,7 @@ class Choice:
     """
 
     smoothing: float
-    curve: Curve
+    curve: tuple[tuple[float, float], ...]
     variance: float = 0.0
 
 
