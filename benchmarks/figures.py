@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import SAMPLES
-from splinedenoise import Spline, add_noise, denoise, plots, read_image, write_image
+from splinedenoise import Spline, add_noise, denoise, read_image, write_image
 from splinedenoise.experiment import run_trial
 from splinedenoise.metrics import image_psnr
-from splinedenoise.pipeline import gcv_curve
-from splinedenoise.settings import Settings
+from splinedenoise.pipeline.denoising import gcv_curve
+from splinedenoise.pipeline.settings import Settings
+from splinedenoise.plots.contact_sheet import contact_sheet
+from splinedenoise.plots.denoising import draw_curves
+from splinedenoise.plots.drawing import new_figure, save_figure
+from splinedenoise.plots.fit import draw_surface
 
 FOLDER = Path(__file__).parent.parent / "docs/images"
 
@@ -25,11 +29,11 @@ def before_and_after() -> None:
 def strips() -> None:
     pictures = [read_image(SAMPLES / name) for name in ("camera.png", "binary.png")]
     rows = [run_trial(clean, 0.05, 0.6, rule, 0).pictures() for clean in pictures for rule in ("extremes", "auto")]
-    plots.save(plots.contact_sheet(rows, pictures[0]), FOLDER / "strips.jpg")
+    save_figure(contact_sheet(rows, pictures[0]), FOLDER / "strips.jpg")
 
 
 def curves() -> None:
-    clean, figure = read_image(SAMPLES / "camera.png"), plots.new_figure(10, 3.6)
+    clean, figure = read_image(SAMPLES / "camera.png"), new_figure(10, 3.6)
     for axes, density in zip(figure.subplots(1, 2), (0.3, 0.4), strict=True):
         noisy = clean.with_colour(add_noise(clean.colour, variance=0.05, density=density, seed=0))
         chosen = denoise(noisy, penalty="mixed", impulses="extremes")
@@ -38,20 +42,20 @@ def curves() -> None:
             (tried, image_psnr(clean, denoise(noisy, penalty="mixed", impulses="extremes", smoothing=tried).image))
             for tried, _ in gcv
         ]
-        plots.draw_curves(axes, gcv, psnr, chosen.smoothing)
+        draw_curves(axes, gcv, psnr, chosen.smoothing)
         axes.set_title(f"density {density:.0%}")
-    plots.save(figure, FOLDER / "curves.png")
+    save_figure(figure, FOLDER / "curves.png")
 
 
 def surfaces(name: str, function: Callable[[np.ndarray], np.ndarray], splines: dict[str, Spline]) -> None:
     # Every sample lies on this grid, so no spike is missed.
     nodes = [np.linspace(-1, 1, 153)] * 2
     grid = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
-    figure = plots.new_figure(10.5, 6.4)
+    figure = new_figure(10.5, 6.4)
     for place, (title, surface) in enumerate({name: function, **splines}.items(), 1):
         axes = figure.add_subplot(2, 3, place, projection="3d", title=title)
-        plots.draw_surface(axes, nodes, surface(grid))
-    plots.save(figure, FOLDER / f"surfaces-{name}.jpg")
+        draw_surface(axes, nodes, surface(grid))
+    save_figure(figure, FOLDER / f"surfaces-{name}.jpg")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .files import write_image as write_image
     from .metrics import psnr as psnr
     from .noise.simulate import add_noise as add_noise
-    from .pipeline import denoise as denoise
+    from .pipeline.denoising import denoise as denoise
     from .results import Denoised as Denoised
     from .results import Noise as Noise
     from .scattered import Spline as Spline
@@ -29,7 +29,7 @@ _EXPORTS = {
     "add_noise": "noise.simulate",
     "Denoised": "results",
     "Noise": "results",
-    "denoise": "pipeline",
+    "denoise": "pipeline.denoising",
     "InputError": "errors",
     "Spline": "scattered",
     "fit": "scattered",

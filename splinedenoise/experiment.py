@@ -6,7 +6,7 @@ from .defaults import PENALTY_NAMES
 from .files import Image
 from .metrics import image_psnr
 from .noise.simulate import add_noise
-from .pipeline import denoise
+from .pipeline.denoising import denoise
 from .results import Denoised
 
 

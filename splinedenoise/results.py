@@ -5,9 +5,6 @@ from typing import Generic, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
-from .canvas import Canvas
-from .noise.model import NoiseModel
-
 
 @runtime_checkable
 class Picture(Protocol):
@@ -39,13 +36,6 @@ class Noise:
     def density(self) -> float:
         """Of salt and pepper together."""
         return self.salt + self.pepper
-
-    @classmethod
-    def of(cls, model: NoiseModel, canvas: Canvas) -> "Noise":
-        found = model.impulses
-        # The floors that keep the model open to a lone impulse round to zero.
-        salt, pepper, other = (round(share, 4) for share in (found.salt, found.pepper, found.stray + abs(found.warm)))
-        return cls(model.sigma * canvas.span, salt, pepper, other, (canvas.low, canvas.high))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from splinedenoise.canvas import Canvas
 from splinedenoise.noise.likelihood import Fit
 from splinedenoise.noise.model import NoiseModel
+from splinedenoise.pipeline.canvas import Canvas
+from splinedenoise.pipeline.settings import Settings
+from splinedenoise.pipeline.survey import survey
 from splinedenoise.refine.features import describe
-from splinedenoise.settings import Settings
-from splinedenoise.survey import survey
 from training.damage import draw_gaps, spoil
 from training.scenes import draw_scene
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import FileError, InputError
 from ..files import Image, ImageFile, check_image_output, open_image, write_frames
 from ..metrics import PsnrMeter
-from ..pipeline import denoise
+from ..pipeline.denoising import denoise
 from ..results import Denoised
 from .report import FrameFacts, Report
 

@@ -48,15 +48,16 @@ def command(
     Example:
       splinedenoise compare clean.png --variance 0.05 --density 30% --density 60% --impulses extremes
     """
-    from .. import plots
     from ..experiment import run_trial
     from ..files import read_image
+    from ..plots.contact_sheet import contact_sheet
+    from ..plots.drawing import check_plot, save_figure, thumbnail
 
     variances, densities = (
         tuple(dict.fromkeys(v)) for v in (variances or PAPER_VARIANCES, densities or PAPER_DENSITIES)
     )
     if plot:
-        plots.check_plot(plot, [source], force)
+        check_plot(plot, [source], force)
     clean = read_image(source, max_pixels=max_pixels)
     scores: dict[tuple[float, float, str], float] = {}
     records, sheet = [], []
@@ -72,10 +73,10 @@ def command(
                     chosen = {"psnr": psnr, "lambda": trial.results[penalty].smoothing}
                     records.append({"variance": variance, "density": density, "penalty": penalty, **chosen})
                 if plot:
-                    sheet.append([(title, plots.thumbnail(image)) for title, image in trial.pictures()])
+                    sheet.append([(title, thumbnail(image)) for title, image in trial.pictures()])
                 progress(len(records) / (len(PENALTY_NAMES) * len(variances) * len(densities)))
     if plot:
-        plots.save(plots.contact_sheet(sheet, clean), plot)
+        save_figure(contact_sheet(sheet, clean), plot)
     if as_json:
         print_json({"input": source, "impulses": impulses, "seed": seed, "results": records})
         return

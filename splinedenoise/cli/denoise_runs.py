@@ -7,7 +7,6 @@ from pathlib import Path
 import click
 import numpy as np
 
-from .. import plots
 from ..batch.job import Job, run_job
 from ..batch.report import Report
 from ..errors import FileError
@@ -15,9 +14,11 @@ from ..files import Image, check_output, open_image
 from ..files.atomic import output_name
 from ..machine import available_cores
 from ..metrics import image_psnr
-from ..pipeline import denoise, gcv_curve
+from ..pipeline.denoising import denoise, gcv_curve
+from ..pipeline.settings import Settings
+from ..plots.denoising import denoising_figure
+from ..plots.drawing import check_plot, save_figure
 from ..results import Denoised
-from ..settings import Settings
 from .failures import report_error
 from .reports import above_progress_bar, denoising_summary, print_json, progress_bar
 
@@ -63,14 +64,14 @@ def denoise_one(job: Job, plot: str | None, threads: int | None, skip_existing: 
         model = {name: job.settings[name] for name in ("length_scale", "sigma", "impulses")}
         gcv = gcv_curve(noisy, Settings(result.penalty, **model), mask)
         psnr = [(tried, image_psnr(clean, spline(tried).image)) for tried, _ in gcv] if clean else []
-        figures.append(plots.denoising_figure(noisy, result.replaced, result.image, gcv, psnr, result.smoothing))
+        figures.append(denoising_figure(noisy, result.replaced, result.image, gcv, psnr, result.smoothing))
 
     if plot:
-        plots.check_plot(plot, job.inputs, job.force)
+        check_plot(plot, job.inputs, job.force)
     with progress_bar(reporter.quiet) as progress:
         report = run_job(job, progress, draw if plot else None)
     if plot:
-        plots.save(figures[0], plot)
+        save_figure(figures[0], plot)
     reporter.done(job, report)
 
 

@@ -75,15 +75,16 @@ def command(
 
     import numpy as np
 
-    from .. import plots
     from ..files.atomic import output_name
     from ..files.tables import check_table_output, read_table, write_array, write_csv
+    from ..plots.drawing import check_plot, save_figure
+    from ..plots.fit import fit_figure
     from ..scattered import fit
 
     started, inputs = time.perf_counter(), [source, at or source]
     kind = check_table_output(target, inputs, force)
     if plot:
-        plots.check_plot(plot, inputs, force)
+        check_plot(plot, inputs, force)
     table = read_table(source, decimal)
     used = _sample_columns(table, columns)
     samples, skipped = table.numbers(used)
@@ -108,7 +109,7 @@ def command(
     else:
         write_array(target, kind, result)
     if plot:
-        plots.save(plots.fit_figure(spline.nodes, spline.values, points, values, names), plot)
+        save_figure(fit_figure(spline.nodes, spline.values, points, values, names), plot)
 
     low, high = points.min(axis=0), points.max(axis=0)
     outside = 0 if wanted is None else int(((wanted < low) | (wanted > high)).any(axis=1).sum())

@@ -1,7 +1,7 @@
 """Files in and out. docs/formats.md says what each image format reads, writes and keeps."""
 
 from .atomic import atomic_write, check_output
-from .formats import IMAGE_EXTENSIONS
+from .formats.table import IMAGE_EXTENSIONS
 from .image import Image
 from .reading import ImageFile, open_image, read_image
 from .writing import check_image_output, is_lossy, write_frames, write_image

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..levels import cast, data_range, has_own_units, row_bands, type_range
-from .formats import EXIF, GAMMA, GEO, ICC, IMAGEJ, RESOLUTION, TIMING, Depth, Format
+from .formats.table import EXIF, GAMMA, GEO, ICC, IMAGEJ, RESOLUTION, TIMING, Depth, Format
 from .image import MODEL_CHANNELS, ColourModel, Image, squeeze_channel
 from .metadata import Metadata
 

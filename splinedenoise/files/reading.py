@@ -13,8 +13,8 @@ from typing import BinaryIO
 from ..defaults import MAX_PIXELS
 from ..errors import FileError, SplineDenoiseError, describe
 from .atomic import PathLike, is_standard_stream
-from .codec import Frames
-from .formats import SIGNATURE_BYTES, format_of_content
+from .formats.codec import Frames
+from .formats.table import SIGNATURE_BYTES, format_of_content
 from .image import Image
 
 

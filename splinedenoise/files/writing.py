@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ..defaults import JPEG_QUALITY
 from ..errors import FileError, InputError
 from .atomic import PathLike, atomic_write, check_output, is_standard_stream, output_name
-from .codec import WriteJob
 from .convert import convert_for
-from .formats import FORMATS, Format, format_of_name
+from .formats.codec import WriteJob
+from .formats.table import FORMATS, Format, format_of_name
 from .image import Image
 from .reading import ImageFile
 

@@ -1,0 +1,97 @@
+"""What the format modules share. Each has `read(file, max_pixels) -> Frames` and `write(file, frames, job)`."""
+
+import logging
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from ...errors import InputError
+from ..image import Image
+
+
+@dataclass(frozen=True)
+class Frames:
+    """An opened file, of which only the headers have been read."""
+
+    count: int
+    longest_side: int
+    decode_from: Callable[[int], Iterator[Image]]
+
+
+@dataclass(frozen=True)
+class WriteJob:
+    """What a writer must know besides the frames, and where it reports what it could not keep."""
+
+    format: str
+    count: int
+    quality: int
+    note_loss: Callable[[str], None]
+
+
+class TruncatedError(InputError):
+    """The file stops before its contents do."""
+
+    def __init__(self, message: str = "the file is truncated") -> None:
+        super().__init__(message)
+
+
+def check_size(width: int, height: int, max_pixels: int) -> None:
+    """Refuse a frame from its header, before anything is allocated for it."""
+    if width < 1 or height < 1:
+        raise InputError(f"the image is empty ({width} x {height} pixels)")
+    if width * height > max_pixels:
+        raise InputError(f"{width} x {height} pixels is over the limit of {max_pixels:,}; raise it with --max-pixels")
+
+
+def file_size(file: BinaryIO) -> int:
+    return os.fstat(file.fileno()).st_size
+
+
+def read_exactly(file: BinaryIO, size: int) -> bytes:
+    if file.tell() + size > file_size(file):
+        raise TruncatedError
+    return file.read(size)
+
+
+def read_array(file: BinaryIO, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Uncompressed samples, in native byte order and without a second copy."""
+    if offset + math.prod(shape) * dtype.itemsize > file_size(file):
+        raise TruncatedError
+    array = np.empty(shape, dtype)
+    file.seek(offset)
+    if file.readinto(array.reshape(-1).view(np.uint8)) != array.nbytes:  # type: ignore[attr-defined]
+        raise TruncatedError
+    return array if dtype.isnative else array.byteswap(inplace=True).view(dtype.newbyteorder("="))
+
+
+def grey_if_neutral(pixels: np.ndarray) -> np.ndarray:
+    """RGB or RGBA whose three colours agree everywhere, as grey or grey and alpha. Palettes often hold only greys."""
+    if (pixels[..., 0] == pixels[..., 1]).all() and (pixels[..., 0] == pixels[..., 2]).all():
+        return pixels[..., 2:].copy()
+    return pixels
+
+
+@contextmanager
+def logged_by(library: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect this thread's complaints from a library that logs damage, and carries on, where it might raise."""
+    records: list[logging.LogRecord] = []
+    thread = threading.get_ident()
+
+    def keep_back(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread or record.levelno < logging.WARNING:
+            return True
+        records.append(record)
+        return False
+
+    logger = logging.getLogger(library)
+    logger.addFilter(keep_back)
+    try:
+        yield records
+    finally:
+        logger.removeFilter(keep_back)

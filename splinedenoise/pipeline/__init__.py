@@ -1,0 +1,1 @@
+"""The denoiser, from an array in any units to its result."""

@@ -1,0 +1,6 @@
+"""Smoothing splines for samples at arbitrary points, in any dimension."""
+
+from .fitting import fit
+from .function import Spline
+
+__all__ = ["Spline", "fit"]
