@@ -8,8 +8,7 @@ import numpy as np
 from benchmarks.measure import SAMPLES
 from splinedenoise import Spline, add_noise, denoise, read_image, write_image
 from splinedenoise.experiment import run_trial
-from splinedenoise.metrics import image_psnr
-from splinedenoise.pipeline.denoising import gcv_curve
+from splinedenoise.pipeline.run import Run
 from splinedenoise.pipeline.settings import Settings
 from splinedenoise.plots.contact_sheet import contact_sheet
 from splinedenoise.plots.denoising import draw_curves
@@ -36,13 +35,8 @@ def curves() -> None:
     clean, figure = read_image(SAMPLES / "camera.png"), new_figure(10, 3.6)
     for axes, density in zip(figure.subplots(1, 2), (0.3, 0.4), strict=True):
         noisy = clean.with_colour(add_noise(clean.colour, variance=0.05, density=density, seed=0))
-        chosen = denoise(noisy, penalty="mixed", impulses="extremes")
-        gcv = gcv_curve(noisy, Settings("mixed", impulses="extremes"))
-        psnr = [
-            (tried, image_psnr(clean, denoise(noisy, penalty="mixed", impulses="extremes", smoothing=tried).image))
-            for tried, _ in gcv
-        ]
-        draw_curves(axes, gcv, psnr, chosen.smoothing)
+        run = Run.surveyed(noisy, Settings("mixed", refine=False, impulses="extremes"), margin=3)
+        draw_curves(axes, run.wide_gcv, run.psnr_curve(clean), run.plan.choice.smoothing)
         axes.set_title(f"density {density:.0%}")
     save_figure(figure, FOLDER / "curves.png")
 

@@ -2,9 +2,12 @@
 
 PENALTY_NAMES = ("gradient", "mixed", "biharmonic")
 IMPULSE_RULES = ("auto", "extremes", "none")
+GAP_RULES = ("keep", "fill")
+DEFECT_KINDS = ("spots", "tracks", "stripes")
 MAX_PIXELS = 500_000_000
 JPEG_QUALITY = 95
 NOISE_VARIANCE = 0.01
+MOST_PHOTONS = 1e12
 NOISE_DENSITY = 0.05
 PAPER_VARIANCES = (0.05, 0.1)
 PAPER_DENSITIES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8)

@@ -52,6 +52,16 @@ def data_range(array: np.ndarray) -> tuple[float, float]:
     return (low, high) if low < high else (min(low, 0.0), max(high, 1.0))
 
 
+def holds(pixels: np.ndarray, value: float) -> np.ndarray:
+    """Where the samples have this value, which for floats is rounded to their type."""
+    if math.isnan(value):
+        return np.isnan(pixels)
+    if pixels.dtype.kind != "f":
+        return pixels == np.float64(value)
+    with np.errstate(over="ignore"):
+        return pixels == pixels.dtype.type(value)
+
+
 def cast(values: np.ndarray, dtype: DTypeLike, white: float | None = None) -> np.ndarray:
     """`values` as `dtype`. For integers and booleans they are rounded and clipped, and NaN becomes 0."""
     dtype = np.dtype(dtype)

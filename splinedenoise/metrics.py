@@ -30,10 +30,10 @@ def psnr(reference: ArrayLike, test: ArrayLike, *, peak: float | None = None) ->
     return meter.decibels
 
 
-def image_psnr(reference: "Picture", test: "Picture") -> float:
-    """The PSNR of two frames' colours, each with its own white level."""
+def image_psnr(reference: "Picture", test: "Picture", like: "Picture | None" = None) -> float:
+    """The PSNR of two frames' colours, as in `PsnrMeter.add_frames`."""
     meter = PsnrMeter()
-    meter.add(reference.colour, test.colour, reference.white, test.white)
+    meter.add_frames(reference, test, like)
     return meter.decibels
 
 
@@ -47,20 +47,27 @@ class PsnrMeter:
         self._squares = 0.0  # of errors as shares of the peak
         self._samples = 0
 
+    def add_frames(self, reference: "Picture", test: "Picture", like: "Picture | None" = None) -> None:
+        """Count in two frames, each with its own white level. Floats made from the frame `like` are in its levels."""
+        scale = like or test
+        self.add(reference.colour, test.colour, reference.white, scale.white, scale.colour.dtype)
+
     def add(
         self,
         reference: np.ndarray,
         test: np.ndarray,
         reference_white: float | None = None,
         test_white: float | None = None,
+        test_type: np.dtype | None = None,
     ) -> None:
-        """Count in one pair of frames. A white level is needed only where it is not the top of the type."""
+        """Count in two arrays. A white level is needed only where it is not the top of the type."""
+        test_type = test.dtype if test_type is None else test_type
         reference, test = _same_shape(reference, test)
         black, white = type_range(reference.dtype, reference_white)
-        test_black, test_white = type_range(test.dtype, test_white)
+        test_black, test_white = type_range(test_type, test_white)
         rescales = (test_black, test_white) != (black, white)
         if self._peak is None or rescales:
-            _check_scale(reference, test, rescales)
+            _check_scale(reference, test if test.dtype == test_type else np.zeros((1, 1), test_type), rescales)
 
         for rows in row_bands(reference.shape):
             expected, found = reference[rows].astype(np.float64), test[rows].astype(np.float64)

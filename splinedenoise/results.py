@@ -1,7 +1,7 @@
 """What the denoiser returns."""
 
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, Self, TypeVar, runtime_checkable
+from typing import Any, Generic, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -16,7 +16,9 @@ class Picture(Protocol):
     def alpha(self) -> np.ndarray | None: ...
     @property
     def white(self) -> float | None: ...
-    def with_colour(self, colour: np.ndarray) -> Self: ...
+    @property
+    def nodata(self) -> float | None: ...
+    def with_colour(self, colour: np.ndarray, *, keep_type: bool = True) -> Self: ...
 
 
 Kind = TypeVar("Kind", bound=np.ndarray | Picture)
@@ -24,13 +26,25 @@ Kind = TypeVar("Kind", bound=np.ndarray | Picture)
 
 @dataclass(frozen=True)
 class Noise:
-    """The noise that was found. `sigma` and the data's `range` are in the image's levels; the rest are densities."""
+    """The noise that was found, in the image's levels.
+
+    Attributes:
+        sigma: Its standard deviation, as the RMS over the image.
+        salt, pepper, random_density: The shares of samples that are impulses.
+        range: The data's least and greatest values.
+        gain: Levels a photon, which is the rise of the variance with brightness. None if it does not grow.
+        correlation: Between the noise of neighbouring pixels.
+        variance: For each channel, (brightness, variance) along the curve; empty where it is constant.
+    """
 
     sigma: float
     salt: float
     pepper: float
     random_density: float
     range: tuple[float, float]
+    gain: float | None = None
+    correlation: float = 0.0
+    variance: tuple[tuple[tuple[float, float], ...], ...] = field(default=(), repr=False)
 
     @property
     def density(self) -> float:
@@ -45,10 +59,14 @@ class Denoised(Generic[Kind]):
     Attributes:
         image: An array or an `Image`, as was given.
         replaced: True for each colour sample that was treated as an impulse or a gap.
-        gaps: How many samples were masked, NaN or infinite.
+        gaps: How many samples were missing and have been filled.
         smoothing: Lambda.
         gcv: (lambda, score in squared levels) for each value tried; empty if lambda was given.
         noise: None unless the full noise model ran.
+        bayer: Whether the image was taken as a colour mosaic.
+        removed: For each kind of defect that was named, true for the samples that it took. They are `replaced` too.
+        stripes: The RMS of the offsets that were subtracted, in levels; None unless "stripes" was named.
+        looks_striped: Whether plain stripes were left in the image.
     """
 
     image: Kind = field(repr=False)
@@ -59,3 +77,11 @@ class Denoised(Generic[Kind]):
     smoothing: float
     gcv: tuple[tuple[float, float], ...]
     noise: Noise | None
+    bayer: bool = False
+    removed: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    stripes: float | None = None
+    looks_striped: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of version 0.1.0 lack this field, and a factory leaves no default on the class.
+        self.__dict__.update({"removed": {}} | state)

@@ -8,34 +8,40 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import repeat
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from ..errors import FileError, InputError
-from ..files import Image, ImageFile, check_image_output, open_image, write_frames
+from ..files import Image, ImageFile, check_float_output, check_image_output, open_image, write_frames
 from ..metrics import PsnrMeter
-from ..pipeline.denoising import denoise
+from ..pipeline.run import Run
+from ..pipeline.settings import Settings
 from ..results import Denoised
 from .report import FrameFacts, Report
 
-# Called with the first frame, its mask, its result and its clean reference.
-Inspector = Callable[[Image, np.ndarray | None, Denoised[Image], Image | None], None]
+# Called with the first frame's run, its result and its clean reference.
+Inspector = Callable[[Run[Image], Denoised[Image], Image | None], None]
+# The GCV curve that an inspector gets is this many steps wide each side of the choice.
+_CURVE_MARGIN = 3
+# In a saved mask. Impulses and gaps have 255.
+_MASK_LEVELS = {"spots": 192, "tracks": 128, "stripes": 64}
 
 
 @dataclass(frozen=True)
 class Job:
-    """The paths of one run, and `settings`, the keyword arguments of `denoise`."""
+    """The paths and settings of one run."""
 
     source: str
     target: str
-    settings: dict[str, Any]
+    settings: Settings
     quality: int
     max_pixels: int
     force: bool = False
     mask: str | None = None
     reference: str | None = None
     save_mask: str | None = None
+    threads: int | None = None
 
     @property
     def inputs(self) -> list[str]:
@@ -60,6 +66,8 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
         assert frames is not None
         for path in filter(None, (job.target, job.save_mask)):
             check_image_output(path, job.inputs, job.force, source=frames)
+        if job.settings.as_float:
+            check_float_output(job.target, frames)
         # Writers pull their frames, so the masks wait on disk until the picture is written.
         spool = stack.enter_context(tempfile.TemporaryFile()) if job.save_mask else None
 
@@ -71,19 +79,20 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
             for frame, drawn, clean in zip(frames, _beside(frames, masks), _beside(frames, references), strict=True):
                 mask = _flags(drawn, frame, masks.name) if masks and drawn else None
                 if clean and references:
-                    _measure(before, clean, frame, references.name)
+                    _measure(before, clean, frame, frame, references.name)
                 try:
-                    result = denoise(frame, mask=mask, progress=advance, **job.settings)
+                    run = Run.surveyed(frame, job.settings, mask, margin=_CURVE_MARGIN if inspect and not facts else 0)
+                    result = run.result(job.threads, advance)
                 except InputError as error:
                     raise FileError(
                         frames.name, f"frame {len(facts) + 1}: " * (len(frames) > 1) + str(error)
                     ) from error
                 if clean and references:
-                    _measure(after, clean, result.image, references.name)
+                    _measure(after, clean, result.image, frame, references.name)
                 if spool:
-                    np.save(spool, result.replaced)
+                    np.save(spool, _mask_levels(result))
                 if inspect and not facts:
-                    inspect(frame, mask, result, clean)
+                    inspect(run, result, clean)
                 facts.append(FrameFacts.of(result))
                 yield result.image
 
@@ -118,17 +127,22 @@ def _flags(drawn: Image, frame: Image, name: str) -> np.ndarray:
     return flags if flags.shape == frame.colour.shape and not one_colour else marked
 
 
-def _measure(meter: PsnrMeter, clean: Image, test: Image, name: str) -> None:
+def _measure(meter: PsnrMeter, clean: Image, test: Image, like: Image, name: str) -> None:
     try:
-        meter.add(clean.colour, test.colour, clean.white, test.white)
+        meter.add_frames(clean, test, like)
     except InputError as error:
         raise FileError(name, error) from error
+
+
+def _mask_levels(result: Denoised[Image]) -> np.ndarray:
+    levels = result.replaced * np.uint8(255)
+    for kind, taken in result.removed.items():
+        levels[taken] = _MASK_LEVELS[kind]
+    # Only grey and RGB mean the same in every format.
+    return levels if levels.shape[2:] in ((), (3,)) else levels.max(axis=2)
 
 
 def _spooled_masks(spool: BinaryIO, count: int) -> Iterator[Image]:
     spool.seek(0)
     for _ in range(count):
-        flags = np.load(spool)
-        # Only grey and RGB mean the same in every format.
-        flags = flags if flags.shape[2:] in ((), (3,)) else flags.any(axis=2)
-        yield Image.from_array(flags * np.uint8(255))
+        yield Image.from_array(np.load(spool))

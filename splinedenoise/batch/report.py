@@ -6,7 +6,7 @@ from typing import Any
 
 from ..results import Denoised, Noise
 
-_NOISE_KEYS = ("sigma", "density", "salt", "pepper", "random_density")
+_NOISE_KEYS = ("sigma", "density", "salt", "pepper", "random_density", "correlation")
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,18 @@ class FrameFacts:
     noise: Noise | None
     masked: float
     gaps: int
+    bayer: bool
+    removed: dict[str, int]
+    stripes: float | None
+    looks_striped: bool
 
     @classmethod
     def of(cls, result: Denoised[Any]) -> "FrameFacts":
-        masked = float(result.replaced.mean())
-        return cls(result.penalty, result.refined, result.smoothing, result.gcv, result.noise, masked, result.gaps)
+        removed = {kind: int(taken.sum()) for kind, taken in result.removed.items()}
+        return cls(
+            result.penalty, result.refined, result.smoothing, result.gcv, result.noise, float(result.replaced.mean()),
+            result.gaps, result.bayer, removed, result.stripes, result.looks_striped,
+        )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Report:
         """The file's figures. A stack has the median of its frames' estimates, and the first frame's GCV curve."""
         first = self.frames[0]
         noises = [frame.noise for frame in self.frames if frame.noise]
+        gains = [noise.gain for noise in noises if noise.gain is not None]
         before, after = self.psnr or (None, None)
         return {
             "frames": len(self.frames),
@@ -47,6 +55,13 @@ class Report:
             "gaps": sum(frame.gaps for frame in self.frames),
             **{key: statistics.median(getattr(n, key) for n in noises) if noises else None for key in _NOISE_KEYS},
             "range": [min(n.range[0] for n in noises), max(n.range[1] for n in noises)] if noises else None,
+            "gain": statistics.median(gains) if 2 * len(gains) >= max(len(noises), 1) else None,
+            "bayer": any(frame.bayer for frame in self.frames),
+            "removed": {kind: sum(frame.removed[kind] for frame in self.frames) for kind in first.removed},
+            "stripes": None
+            if first.stripes is None
+            else statistics.median(frame.stripes or 0 for frame in self.frames),
+            "looks_striped": 2 * sum(frame.looks_striped for frame in self.frames) >= len(self.frames),
             "seconds": self.seconds,
             "psnr_before": before,
             "psnr_after": after,

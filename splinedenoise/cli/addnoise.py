@@ -5,18 +5,21 @@ import warnings
 
 import click
 
-from ..defaults import NOISE_DENSITY, NOISE_VARIANCE
+from ..defaults import MOST_PHOTONS, NOISE_DENSITY, NOISE_VARIANCE
 from ..errors import FileError, InputError
-from .options import DENSITY, NON_NEGATIVE, force_option, max_pixels_option, quality_option, quiet_option
+from .options import DENSITY, NON_NEGATIVE, Finite, force_option, max_pixels_option, quality_option, quiet_option
 
 
-@click.command("addnoise", short_help="Add Gaussian and impulse noise to an image.")
+@click.command("addnoise", short_help="Add photon, Gaussian and impulse noise to an image.")
 @click.argument("source", metavar="IN", type=click.Path(allow_dash=True, readable=False))
 @click.argument("target", metavar="OUT", type=click.Path(allow_dash=True, readable=False))
 @click.option("--variance", type=NON_NEGATIVE, metavar="V", help="Gaussian variance, with black as 0 and white as 1.")
 @click.option("--sigma", type=NON_NEGATIVE, metavar="LEVELS", help="Gaussian deviation, in the file's own levels.")
 @click.option("--density", type=DENSITY, metavar="D", help="Share of samples set to black or white: 0.3 or 30%.")
 @click.option("--random-density", type=DENSITY, metavar="D", help="Share of samples set to a random level.")
+@click.option(
+    "--photons", type=Finite(0, MOST_PHOTONS, min_open=True), metavar="PEAK", help="Photons in a white sample."
+)
 @click.option("--per-pixel", is_flag=True, help="Let an impulse hit all channels of a pixel at once.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="The same seed gives the same noise.")
 @quality_option
@@ -30,6 +33,7 @@ def command(
     sigma: float | None,
     density: float | None,
     random_density: float | None,
+    photons: float | None,
     per_pixel: bool,
     seed: int | None,
     quality: int,
@@ -37,7 +41,7 @@ def command(
     force: bool,
     quiet: bool,
 ) -> None:
-    """Add clipped Gaussian noise, then impulses, to every frame of IN.
+    """Add photon noise, clipped Gaussian noise, then impulses, to every frame of IN.
 
     With no kind of noise named, the variance is 0.01 and the density 0.05. Otherwise only the kinds named are added.
     Depth and alpha are kept. IN and OUT may be - for standard input and output.
@@ -48,7 +52,7 @@ def command(
     """
     if variance is not None and sigma is not None:
         raise click.UsageError("give --variance or --sigma, not both.")
-    if variance is None and sigma is None and density is None and random_density is None:
+    if variance is None and sigma is None and density is None and random_density is None and photons is None:
         variance, density = NOISE_VARIANCE, NOISE_DENSITY
     if seed is None:
         seed = secrets.randbits(32)
@@ -57,6 +61,7 @@ def command(
 
     from ..files import Image, check_image_output, is_lossy, open_image, write_frames
     from ..files.atomic import output_name
+    from ..levels import holds
     from ..noise.simulate import add_noise
 
     rng = np.random.default_rng(seed)  # one stream, so that each frame gets other noise
@@ -69,12 +74,15 @@ def command(
                 sigma=sigma,
                 density=density,
                 random_density=random_density,
+                photons=photons,
                 per_pixel=per_pixel,
                 white=frame.white,
                 seed=rng,
             )
         except InputError as error:
             raise FileError(frames.name, error) from error
+        if frame.nodata is not None:
+            np.copyto(noisy, frame.colour, where=holds(frame.colour, frame.nodata))
         return frame.with_colour(noisy)
 
     with open_image(source, max_pixels) as frames:
@@ -84,6 +92,12 @@ def command(
             warnings.warn(f"{output_name(target)}: JPEG is lossy and smears the impulses; use .png", stacklevel=1)
 
     if not quiet:
-        amounts = {"variance": variance, "sigma": sigma, "density": density, "random density": random_density}
+        amounts = {
+            "photons": photons,
+            "variance": variance,
+            "sigma": sigma,
+            "density": density,
+            "random density": random_density,
+        }
         added = [f"{name} {amount:g}" for name, amount in amounts.items() if amount is not None]
         click.echo(f"{output_name(target)}: {', '.join(added)}, seed {seed}", err=True)

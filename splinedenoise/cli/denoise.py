@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ..defaults import DEFECT_KINDS, GAP_RULES
 from .options import (
     NON_NEGATIVE,
     POSITIVE,
@@ -30,8 +31,22 @@ _FILE = click.Path(readable=False)
 @click.option("--refine/--no-refine", default=None, help="Sharpen the spline with the network. [default: no --penalty]")
 @smoothing_option
 @click.option("--length-scale", type=POSITIVE, default=1.0, metavar="PIXELS", help="Of the mixed term. [default: 1]")
-@click.option("--sigma", type=NON_NEGATIVE, metavar="LEVELS", help="The Gaussian noise, instead of its estimate.")
+@click.option("--sigma", type=NON_NEGATIVE, metavar="LEVELS", help="Take the noise as white and this strong.")
 @impulses_option
+@click.option(
+    "--remove", type=click.Choice(DEFECT_KINDS), multiple=True, help="Defects that could be picture. Repeatable."
+)
+@click.option(
+    "--strength", type=POSITIVE, default=1.0, metavar="S", help="0.5 leaves grain, 2 smooths more. [default: 1]"
+)
+@click.option(
+    "--float", "as_float", is_flag=True, help="Write 32-bit floats in the input's units, to TIFF, NPY or PFM."
+)
+@click.option("--bayer/--no-bayer", default=None, help="Whether IN is a raw colour mosaic. [default: if it plainly is]")
+@click.option("--nodata", type=float, metavar="VALUE", help="Marks missing samples. [default: as the file declares]")
+@click.option(
+    "--gaps", type=click.Choice(GAP_RULES), help="For all missing samples. [default: keep no-data, fill others]"
+)
 @click.option("--mask", type=_FILE, metavar="FILE", help="An image that is non-zero where pixels are known to be bad.")
 @click.option("--save-mask", type=_FILE, metavar="FILE", help="Write which samples were treated as impulses.")
 @click.option("--reference", type=_FILE, metavar="CLEAN", help="Report the PSNR before and after.")
@@ -60,7 +75,7 @@ def command(
     quiet: bool,
     **settings: Any,
 ) -> None:
-    """Remove Gaussian noise and impulses from IN, finding out what the noise is.
+    """Remove noise and impulses from IN, finding out what the noise is.
 
     With several inputs or a folder, OUT is a folder that gets the same names and subfolders.
     A single IN and OUT may be - for standard input and output.
@@ -69,6 +84,7 @@ def command(
     Examples:
       splinedenoise denoise noisy.png out.png
       splinedenoise denoise noisy.png out.png --penalty mixed --impulses extremes
+      splinedenoise denoise sky.tif out.tif --remove tracks --float
       splinedenoise denoise shots/ cleaned/ --skip-existing
     """
     *sources, target = paths
@@ -85,9 +101,12 @@ def command(
 
     from ..batch.job import Job
     from ..files import IMAGE_EXTENSIONS
+    from ..pipeline.settings import Settings
     from .denoise_runs import Reporter, denoise_many, denoise_one
 
-    template = Job(sources[0], target, settings, quality, max_pixels, force, mask, reference, save_mask)
+    template = Job(
+        sources[0], target, Settings.asked(**settings), quality, max_pixels, force, mask, reference, save_mask
+    )
     reporter = Reporter(as_json, quiet)
     if not into_folder and not scheduler:
         denoise_one(template, plot, jobs, skip_existing, reporter)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
-import numpy as np
 
 from ..batch.job import Job, run_job
 from ..batch.report import Report
@@ -13,9 +12,7 @@ from ..errors import FileError
 from ..files import Image, check_output, open_image
 from ..files.atomic import output_name
 from ..machine import available_cores
-from ..metrics import image_psnr
-from ..pipeline.denoising import denoise, gcv_curve
-from ..pipeline.settings import Settings
+from ..pipeline.run import Run
 from ..plots.denoising import denoising_figure
 from ..plots.drawing import check_plot, save_figure
 from ..results import Denoised
@@ -54,17 +51,11 @@ def denoise_one(job: Job, plot: str | None, threads: int | None, skip_existing: 
         reporter.skipped(job)
         reporter.say(f"{job.target}: exists, skipped")
         return
-    job = replace(job, settings={**job.settings, "threads": threads})
+    job = replace(job, threads=threads)
     figures = []
 
-    def draw(noisy: Image, mask: np.ndarray | None, result: Denoised[Image], clean: Image | None) -> None:
-        def spline(smoothing: float) -> Denoised[Image]:
-            return denoise(noisy, mask=mask, **{**job.settings, "smoothing": smoothing, "refine": False})
-
-        model = {name: job.settings[name] for name in ("length_scale", "sigma", "impulses")}
-        gcv = gcv_curve(noisy, Settings(result.penalty, **model), mask)
-        psnr = [(tried, image_psnr(clean, spline(tried).image)) for tried, _ in gcv] if clean else []
-        figures.append(denoising_figure(noisy, result.replaced, result.image, gcv, psnr, result.smoothing))
+    def draw(run: Run[Image], result: Denoised[Image], clean: Image | None) -> None:
+        figures.append(denoising_figure(run.image, result, run.wide_gcv, run.psnr_curve(clean) if clean else []))
 
     if plot:
         check_plot(plot, job.inputs, job.force)
@@ -97,8 +88,8 @@ def denoise_many(
 
     cores = cores or available_cores()
     workers = max(min(cores, len(jobs)), 1)
-    threads = {"threads": 1 if scheduler else cores // workers}
-    sent = [replace(job.absolute() if scheduler else job, settings=job.settings | threads) for job in jobs]
+    threads = 1 if scheduler else cores // workers
+    sent = [replace(job.absolute() if scheduler else job, threads=threads) for job in jobs]
     failures = 0
     with cluster(scheduler) if scheduler else local_pool(workers) as executor, progress_bar(reporter.quiet) as progress:
         for done, (index, outcome) in enumerate(run_all(sent, executor), 1):

@@ -71,7 +71,7 @@ def _measure(reference: "ImageFile", test: "ImageFile", peak: float | None) -> f
     meter = PsnrMeter(peak)
     try:
         for expected, found in zip(reference, test, strict=True):
-            meter.add(expected.colour, found.colour, expected.white, found.white)
+            meter.add_frames(expected, found)
         return meter.decibels
     except InputError as error:
         raise FileError(test.name, error) from error

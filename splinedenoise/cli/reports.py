@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+_NOTABLE_CORRELATION = 0.05
+
 
 def print_json(record: dict[str, Any]) -> None:
     """One line of JSON, which has no infinity: the string "inf", unlike null, still sorts above every number in jq."""
@@ -26,8 +28,14 @@ def denoising_summary(name: str, facts: dict[str, Any]) -> str:
     parts = [f"{facts['penalty']} spline" + " + refinement" * facts["refined"], f"lambda {facts['lambda']:.3g}"]
     if facts["frames"] > 1:
         parts.insert(0, f"{facts['frames']} frames")
+    if facts["bayer"]:
+        parts.append("Bayer mosaic")
     if facts["sigma"] is not None:
         low, high = facts["range"]
+        if facts["gain"] is not None:
+            parts.append(f"photon noise, {facts['gain']:.3g} levels a photon")
+        if facts["correlation"] >= _NOTABLE_CORRELATION:
+            parts.append(f"grain wider than a pixel (correlation {facts['correlation']:.2f})")
         parts += [
             f"sigma {facts['sigma']:#.4g}".rstrip("."),
             f"salt {facts['salt']:.1%}",
@@ -36,10 +44,15 @@ def denoising_summary(name: str, facts: dict[str, Any]) -> str:
         parts += [f"random {facts['random_density']:.1%}"] * (facts["random_density"] >= 5e-4)
         parts.append(f"range {low:g} to {high:g}")
     parts.append(f"{facts['masked']:.1%} masked" + f" ({facts['gaps']} gaps)" * bool(facts["gaps"]))
+    parts += [f"{count} samples in {kind}" for kind, count in facts["removed"].items() if kind != "stripes"]
+    if facts["stripes"] is not None:
+        parts.append(
+            f"stripes of {facts['stripes']:.3g} levels and {facts['removed']['stripes']} samples in dead lines"
+        )
     parts.append(f"{facts['seconds']:.2f} s")
     if facts["psnr_after"] is not None:
         parts.append(f"PSNR {facts['psnr_before']:.2f} -> {facts['psnr_after']:.2f} dB")
-    return f"{name}: {', '.join(parts)}"
+    return f"{name}: {', '.join(parts)}" + "; the frame looks striped: try --remove stripes" * facts["looks_striped"]
 
 
 @contextmanager

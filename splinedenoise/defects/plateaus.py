@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..noise.model import Impulses, Samples
+from ..noise.model import NoiseModel, Samples
 from ..noise.windows import in_large_group, window_sum
 
 # The chance, per sample, of an arrangement that noise is not believed to make.
@@ -19,19 +19,19 @@ _QUIET = 0.012
 _PERCOLATING = 0.12
 
 
-def saturated_areas(samples: Samples, impulses: Impulses) -> np.ndarray:
+def saturated_areas(samples: Samples, noise: NoiseModel) -> np.ndarray:
     """The union of all windows without an inner sample. Noise would leave half of a black area above zero."""
-    side = _odd(math.sqrt(math.log(_CHANCE) / math.log(1 - max(impulses.spared, 0.04) / 2)))
-    empty = window_sum(samples.inner, side) == 0
+    side = _odd(math.sqrt(math.log(_CHANCE) / math.log(1 - max(noise.impulses.spared, 0.04) / 2)))
+    empty = window_sum(samples.inner | samples.low if noise.counted else samples.inner, side) == 0
     if empty.any():
         # Windows cut short by the border or by gaps prove nothing, unless the image itself is that small.
         empty &= window_sum(samples.known, side) >= math.prod(min(side, n) for n in empty.shape[-2:])
     return window_sum(empty, side) > 0 if empty.any() else empty
 
 
-def find_plateaus(samples: Samples, impulses: Impulses, sigma: float) -> np.ndarray:
+def find_plateaus(samples: Samples, noise: NoiseModel) -> np.ndarray:
     """The extreme samples that agree with a saturated area around them, or form a line too long for chance."""
-    areas = saturated_areas(samples, impulses)
+    impulses, areas = noise.impulses, saturated_areas(samples, noise)
     plateaus = np.zeros_like(areas)
     if areas.any():
         excess = (
@@ -43,8 +43,9 @@ def find_plateaus(samples: Samples, impulses: Impulses, sigma: float) -> np.ndar
         count = window_sum(samples.known, 2 * side + 1)
         overruled = np.maximum(impulses.spared * count - 5 * np.sqrt(count * (1 - impulses.spared**2)), 0)
         plateaus = areas & np.where(near > 0, samples.low & (far > -overruled), samples.high & (far < overruled))
-    for extreme, density in ((samples.low, impulses.pepper), (samples.high, impulses.salt)):
-        if sigma < _QUIET and density < _PERCOLATING and extreme.any():
+    for end, extreme, density in ((0, samples.low, impulses.pepper), (1, samples.high, impulses.salt)):
+        is_quiet = max(noise.deviation(np.array([end]))[0], noise.quantum) < _QUIET and (end or not noise.counted)
+        if is_quiet and density < _PERCOLATING and extreme.any():
             # Each further member of a chance group is about this much less likely.
             growth = 6.6 * max(density, 1e-5) * (1 - density) ** 2
             size = math.ceil(

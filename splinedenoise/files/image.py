@@ -64,14 +64,25 @@ class Image:
         """A view of the opacity, if there is any."""
         return self.pixels[..., -1] if self.has_alpha else None
 
-    def with_colour(self, colour: ArrayLike) -> "Image":
-        """This image with other colour samples, in its units. Another type is rounded and clipped to its own."""
-        colour = np.asarray(colour)
+    @property
+    def nodata(self) -> float | None:
+        """The value that the file declares to mark missing samples."""
+        return self.metadata.tiff.nodata if self.metadata.tiff else None
+
+    def with_colour(self, colour: ArrayLike, *, keep_type: bool = True) -> "Image":
+        """This image with other colour samples, in its units.
+
+        Another type is rounded and clipped to its own, unless they are floats and `keep_type` is false.
+        """
+        colour, white = np.asarray(colour), self.white
         if colour.shape != self.colour.shape:
             raise InputError(f"expected colour samples of shape {self.colour.shape}, not {colour.shape}")
-        if colour.dtype != self.pixels.dtype:
-            colour = cast(colour, self.pixels.dtype, self.white)
-        return replace(self, pixels=colour if self.alpha is None else np.dstack([colour, self.alpha]))
+        if colour.dtype.kind == "f" and not keep_type:
+            white = None
+        elif colour.dtype != self.pixels.dtype:
+            colour = cast(colour, self.pixels.dtype, white)
+        pixels = colour if self.alpha is None else np.dstack([colour, self.alpha.astype(colour.dtype, copy=False)])
+        return replace(self, pixels=pixels, white=white)
 
 
 def squeeze_channel(pixels: np.ndarray) -> np.ndarray:

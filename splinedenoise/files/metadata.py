@@ -1,7 +1,10 @@
 """What a file says about a frame besides its pixels."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
+
+GDAL_NODATA = 42113
 
 
 class Resolution(NamedTuple):
@@ -42,6 +45,18 @@ class TiffNotes:
     @property
     def is_imagej(self) -> bool:
         return self.description.startswith("ImageJ=")
+
+    @property
+    def nodata(self) -> float | None:
+        declared = next((value for code, _, _, value, _ in self.geo_tags if code == GDAL_NODATA), None)
+        if declared is None:
+            return None
+        try:
+            # GDAL has written decimal commas under some locales.
+            return float(declared.strip(b"\0").replace(b",", b".") if isinstance(declared, bytes) else declared)
+        except (TypeError, ValueError):
+            warnings.warn(f"the declared no-data value {declared!r} is no number, and is ignored", stacklevel=2)
+            return None
 
 
 @dataclass(frozen=True)

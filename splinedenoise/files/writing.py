@@ -32,6 +32,14 @@ def check_image_output(
         _check_side(target, format, source.longest_side)
 
 
+def check_float_output(target: PathLike, source: ImageFile) -> None:
+    """Refuse a format that would round floats again."""
+    format = FORMATS[source.format] if is_standard_stream(target) else format_of_name(target)
+    if not format.floats:
+        able = ", ".join(other.extensions[0] for other in FORMATS.values() if other.floats)
+        raise FileError(output_name(target), f"{format.name} cannot hold floats; use {able}")
+
+
 def is_lossy(target: PathLike, source: ImageFile) -> bool:
     """Whether compression will alter the samples of `source` on their way to `target`."""
     return (source.format if is_standard_stream(target) else format_of_name(target).name) == "JPEG"

@@ -17,8 +17,32 @@ CELL = 8
 _MOST_CELLS = 2000
 _ROUNDS = 5
 _CACHED_CELLS = 128
+# The spread of the calmest patches, as a share of the range.
+_NARROWEST = 0.002
+# The patches' spreads: finely spaced where clipping changes fast with them.
+_SPREADS = np.r_[np.geomspace(_NARROWEST, 0.08, 9), np.geomspace(0.1, 0.6, 14)]
+# Their levels are this many to a spread, and never further apart than this share of the range.
+_LEVELS_A_SPREAD, _WIDEST_LEVEL_STEP = 1.5, 0.06
+# A patch narrower than this never clips beyond so many spreads from an end, where a wider one can stand in for it.
+_NARROW, _CLIPPING_REACH = 0.03, 4
+# A level and a spread that give nothing but zeros.
+_PURE_BLACK = (-1.0, 0.1)
 # How far salt and pepper are expected to differ, where the picture cannot tell.
 _IMBALANCE = 0.02
+# One kind may be this many times the other without proof from its lone samples.
+_LOPSIDED = 1.5
+# Standard errors in the bounds that lone samples set.
+_CONFIDENCE = 3
+# Patches are calm up to this many times the spread at this quantile, plus this share of the range.
+_CALM_FACTOR, _CALM_QUANTILE, _CALM_ALLOWANCE = 1.15, 0.4, 0.02
+# The error of a patch's chance of clipping: relative for calm ones and for busy ones, and absolute for all.
+_CALM_ERROR, _BUSY_ERROR, _LEAST_ERROR = 0.1, 0.5, 0.002
+# The share of the variance that clipping is taken to leave in a cell with an edge.
+_LEFT_AT_AN_EDGE = 0.3
+# At least this share of the samples is taken to escape clipping, and at most this share to be impulses.
+_LEAST_UNCLIPPED, _DENSEST = 0.05, 0.99
+# Likelihoods this many factors of e below a cell's best would be subnormal, and slow.
+_NEGLIGIBLE_LOG = -40
 
 
 @dataclass(frozen=True)
@@ -50,8 +74,12 @@ def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tu
         counts, prior = sums[:3, :-1], sums[3] / len(fitted) + 1e-7
         found = np.minimum(_unexplained_extremes(counts), most)
         # One kind far outnumbers the other only if its lone samples prove it; white paper is no salt.
-        pepper, salt = np.where((found > 1.5 * found[::-1]) & (least <= found[::-1]), found[::-1], found)
-    left = _posterior(every, prior, pepper, salt) @ np.append(patches.variance_left, 0.3).astype(np.float32)
+        pepper, salt = np.where((found > _LOPSIDED * found[::-1]) & (least <= found[::-1]), found[::-1], found)
+    exposures = np.append(patches.variance_left, _LEFT_AT_AN_EDGE).astype(np.float32)
+    left = _posterior(every, prior, pepper, salt) @ exposures
+    # A cell much calmer than any patch is far from the end in its own terms, however near it is on this scale.
+    count = np.maximum(every[:, 2], 1)
+    left[every[:, 4] / count - (every[:, 3] / count) ** 2 < (_NARROWEST / 2) ** 2] = 1
     return Impulses(float(pepper), float(salt)), left.reshape(cells.shape[:-1])
 
 
@@ -62,23 +90,24 @@ def _unexplained_extremes(counts: np.ndarray) -> np.ndarray:
     sooner than a normal's tails do. A dark picture has no such patch for pepper, which then follows the salt.
     """
     patches, sizes = _patches(), counts.sum(axis=0) + 1e-9
-    calm = patches.spread <= 1.15 * np.quantile(patches.spread, 0.4, weights=sizes, method="inverted_cdf") + 0.02
+    typical = np.quantile(patches.spread, _CALM_QUANTILE, weights=sizes, method="inverted_cdf")
+    calm = patches.spread <= _CALM_FACTOR * typical + _CALM_ALLOWANCE
     clipped = np.array([patches.low, patches.high])
-    doubt = (clipped * np.where(calm, 0.1, 0.5)) ** 2 + 0.002**2
+    doubt = (clipped * np.where(calm, _CALM_ERROR, _BUSY_ERROR)) ** 2 + _LEAST_ERROR**2
     weights = 1 / doubt / ((sizes / doubt).sum(axis=1, keepdims=True))
     seen, expected = (weights * counts[:2]).sum(axis=1), (weights * sizes * clipped).sum(axis=1)
-    spared = (1 - seen.sum()) / max(1 - expected.sum(), 0.05)
+    spared = (1 - seen.sum()) / max(1 - expected.sum(), _LEAST_UNCLIPPED)
     own, variance = seen - spared * expected, (weights * sizes * doubt).sum(axis=1)
     borrowed = variance / (variance.sum() + _IMBALANCE**2)
     densities = np.maximum(own + borrowed**2 * (own[::-1] - own), 1e-12)
-    return densities * min(1, 0.99 / densities.sum())
+    return densities * min(1, _DENSEST / densities.sum())
 
 
 def _lone_share(extreme: np.ndarray, known: np.ndarray) -> tuple[float, float]:
     """Confidence bounds on the share of extremes where no neighbour is one, which random impulses cannot exceed."""
     apart = known & (window_sum(extreme, 3) == extreme)
     lone, places = np.count_nonzero(apart & extreme), np.count_nonzero(apart) + 1
-    return (lone - 3 * lone**0.5) / places, (lone + 3 * lone**0.5) / places + 1e-12
+    return (lone - _CONFIDENCE * lone**0.5) / places, (lone + _CONFIDENCE * lone**0.5) / places + 1e-12
 
 
 def _cell_statistics(samples: Samples, strays: np.ndarray | None) -> np.ndarray:
@@ -105,7 +134,7 @@ def _posterior(cells: np.ndarray, prior: np.ndarray, pepper: float, salt: float)
         logs = posterior[first : first + _CACHED_CELLS]
         logs[:] = cells[first : first + _CACHED_CELLS] @ terms
         logs -= logs.max(axis=1, keepdims=True)
-        np.exp(np.maximum(logs, -40, out=logs), out=logs)
+        np.exp(np.maximum(logs, _NEGLIGIBLE_LOG, out=logs), out=logs)
         logs *= 1 / logs.sum(axis=1, keepdims=True)
     return posterior
 
@@ -118,11 +147,10 @@ def _edge_log_likelihood(cells: np.ndarray) -> np.ndarray:
 
 @cache
 def _patches() -> _Patches:
-    grid = [(-1.0, 0.1)]  # Pure black.
-    for spread in np.r_[np.geomspace(0.002, 0.08, 9), np.geomspace(0.1, 0.6, 14)]:
-        # A narrow patch far from both ends never clips, so a wider one can stand in for it.
-        reach = 0.5 if spread > 0.03 else 4 * spread
-        levels = np.linspace(0, reach, int(reach / min(spread / 1.5, 0.06)) + 2)
+    grid = [_PURE_BLACK]
+    for spread in _SPREADS:
+        reach = 0.5 if spread > _NARROW else _CLIPPING_REACH * spread
+        levels = np.linspace(0, reach, int(reach / min(spread / _LEVELS_A_SPREAD, _WIDEST_LEVEL_STEP)) + 2)
         grid += [(level, spread) for level in levels]
     level, spread = np.array([*grid, *((1 - level, spread) for level, spread in grid)]).T
     a, b = -level / spread, (1 - level) / spread

@@ -1,103 +1,95 @@
-"""The strength of the Gaussian noise, read where the picture is calmest.
-
-The data and simulated noise of unit strength pass through the same spline, with the same gaps. The ratio of the two
-residuals' floors is sigma, whatever the filter's gain and however far chance pulls a floor down.
-"""
-
-import math
+"""The noise of the good samples: its variance in each channel, and its spectrum."""
 
 import numpy as np
 
-from ..spline.mesh import Mesh
-from ..spline.penalties import Penalty
-from ..spline.problem import Problem
-from .densities import CELL
-from .model import Grain
-from .windows import cell_sum, window_sum
+from . import spectrum, variance
+from .blocks import Filled, block_means, frequencies
+from .model import NoiseModel
+from .spectrum import Spectrum, estimate_spectrum
+from .variance import FINE, MIDDLE, Blocks, Variance, coarse_to_fine, estimate_variance
+from .windows import window_sum
 
-_SMOOTHING = 0.3
-_LEAK = 0.25
-_UNEVEN = 1.2
-_FEWEST_SAMPLES = 12
-_FEWEST_WINDOWS = 24
-_BRIGHTNESS_BANDS = 4
+# With fewer good samples than this share, filling mixes the frequencies too much to show a spectrum.
+_SHOWS_SPECTRUM = 0.6
+# Small blocks must show this power of the slope that large ones found.
+_CONFIRMED = 0.5
+# Grain is measured in the middle band if that has this many times the power of the fine one: the first, if the fine one
+# shows a deviation under so many levels, and otherwise the second.
+_STEEP, _VERY_STEEP, _ROUNDED_STEPS = 3, 25, 2.5
+# Large blocks see more of wide grain than small ones, but by no more than this factor; the rest is texture.
+_MOST_RAISED = 1.3
+# Grain under this share of the picture's spread is what cameras leave, and to mistake texture for it costs little.
+_FAINT = 0.025
+# A drawing has this share of its good neighbours exactly equal, and they are this share of all neighbours.
+_EQUAL_IN_A_DRAWING, _DRAWN_AREA = 0.7, 0.2
+# With fewer of the blocks usable than this share, they are the rim of something, not a sample of the noise.
+_FEWEST_USABLE = 0.02
 
 
-def estimate_grain(values: np.ndarray, good: np.ndarray, saturated: np.ndarray, variance_left: np.ndarray) -> Grain:
-    """One channel's noise, from the `good` samples of a stack of patches, away from `saturated` areas.
+def estimate_grain(
+    values: np.ndarray, good: np.ndarray, blank: np.ndarray, exposure: np.ndarray, noise: NoiseModel
+) -> tuple[tuple[Variance, ...], Spectrum]:
+    """From the `good` samples of patches (channel, patch, row, column), away from the `blank` areas that have no noise.
 
-    `variance_left` is the share of the variance that survives clipping in each cell.
+    `exposure` is the share of the variance that survives clipping in each block.
     """
-    weights = good.astype(np.float32)
-    counts = cell_sum(weights, CELL)
-    open_cells = cell_sum(saturated, CELL) == 0
-    typical = counts[open_cells].mean() if open_cells.any() else 0
-    side = 3 if typical > 10 else 5
+    side = variance.BLOCK
+    if min(values.shape[-2:]) < side:
+        return (Variance.constant(0.0),) * len(values), Spectrum()
+    levels, blank = block_means(values * good, side), block_means(blank, side)
+    lit = (blank == 0) & (levels > min(noise.glare[0], 0)) & (levels < noise.glare[1])
+    # Small blocks are many, so those beside a blank area can be spared too.
+    usable = lit & (window_sum(blank, 3) == 0)
+    usable &= usable.mean(axis=(1, 2, 3), keepdims=True) > _FEWEST_USABLE
+    exposure = exposure[..., : usable.shape[-2], : usable.shape[-1]]
+    filled = list(map(Filled.of, values, good))
+    blocks = list(map(Blocks.of, filled, usable, exposure))
 
-    def pool(cells: np.ndarray) -> np.ndarray:
-        return window_sum(cells * open_cells, side)
+    def variances_in(band: int, found: Spectrum) -> tuple[Variance, ...]:
+        return tuple(estimate_variance(part, band, _band_powers(found), noise.step, noise.glare[1]) for part in blocks)
 
-    extent = window_sum(np.ones_like(counts), side)
-    usable = (pool(counts) >= np.maximum(0.3 * typical * extent, _FEWEST_SAMPLES)) & (
-        pool(counts * 0 + 1) >= 0.8 * extent
-    )
-    if usable.sum() <= 0.02 * usable.size or _is_drawing(values, good):
-        return Grain.white(0.0)
-
-    noise = np.random.default_rng(0).standard_normal(values.shape, np.float32)
-    count, exposure = pool(counts)[usable], pool(counts * variance_left)[usable]
-    energies = [
-        (
-            pool(_residual_energy(values, weights, binning))[usable] / exposure,
-            pool(_residual_energy(noise, weights, binning))[usable] / count,
-        )
-        for binning in (1, 2)
-    ]
-
-    def strength(scale: int, windows: np.ndarray) -> float:
-        measured, simulated = energies[scale]
-        return math.sqrt(_floor(measured[windows]) / max(_floor(simulated[windows]), 1e-12))
-
-    brightness = pool(cell_sum(weights * values, CELL))[usable] / count
-    bands = np.array_split(np.argsort(brightness), np.clip(len(count) // _FEWEST_WINDOWS, 1, _BRIGHTNESS_BANDS))
-    fine, coarse = (np.array([strength(scale, band) for band in (np.arange(len(count)), *bands)]) for scale in (0, 1))
-    # White noise is equally strong at both scales. What more there is at the coarse one is texture, and leaks.
-    texture = np.maximum(coarse**2 - fine**2, 0)
-    calmest = max(fine[0] ** 2 - _LEAK * texture[0], fine[0] ** 2 / 3)
-    # Noise that grows with brightness is stronger than where it is calmest. Only what is plainly white counts here.
-    average = np.maximum(fine[1:] ** 2 - texture[1:], 0).mean()
-    return Grain(
-        sigma=min(math.sqrt(average if average > _UNEVEN * calmest else calmest), 0.6),
-        brightness=tuple(float(np.median(brightness[band])) for band in bands),
-        fine=tuple(fine[1:].tolist()),
-        coarse=tuple(coarse[1:].tolist()),
-    )
+    white = variances_in(FINE, Spectrum())
+    found, _ = _spectrum(filled, white, lit, exposure, noise)
+    if found.is_white:
+        return white, found
+    # Small blocks fit between crowded stars or cells, which large ones take for grain.
+    _, middle, fine = _band_powers(found)
+    if np.mean([coarse_to_fine(part) for part in blocks]) < min((middle / fine) ** _CONFIRMED, _STEEP):
+        return white, Spectrum()
+    # The finest band has least of the picture. But of very wide or compressed grain it shows only the rounding, and
+    # demosaicing leaves a different share of it in each colour.
+    is_rounded = len(white) == 3 or np.mean([part.mean for part in white]) < (_ROUNDED_STEPS * noise.step) ** 2
+    variances = variances_in(MIDDLE if middle > (_STEEP if is_rounded else _VERY_STEEP) * fine else FINE, found)
+    found, scale = _spectrum(filled, variances, lit, exposure, noise)
+    return (white if found.is_white else tuple(part.times(min(scale, _MOST_RAISED)) for part in variances)), found
 
 
-def _is_drawing(values: np.ndarray, good: np.ndarray) -> bool:
-    """Whether most neighbours are exactly equal. Small print can leave no window calm, and yet have no noise."""
+def _band_powers(found: Spectrum) -> np.ndarray:
+    return found.at(np.hypot(*frequencies(variance.BLOCK))) @ variance.BANDS
+
+
+def _spectrum(
+    filled: list[Filled], variances: tuple[Variance, ...], usable: np.ndarray, exposure: np.ndarray, noise: NoiseModel
+) -> tuple[Spectrum, float]:
+    side, ratio = spectrum.BLOCK, spectrum.BLOCK // variance.BLOCK
+    planes, good = np.array([part.values for part in filled]), np.array([part.good for part in filled])
+    if min(planes.shape[-2:]) < side:
+        return Spectrum(), 1.0
+    levels = block_means(planes, variance.BLOCK)
+    expected = np.array([np.square(v.deviation(level)) for v, level in zip(variances, levels, strict=True)])
+    deviations = np.sqrt(block_means(expected * exposure, ratio) + np.float32(noise.step**2 / 12))
+    usable = (block_means(usable, ratio) == 1).all(axis=0) & (block_means(good, side).mean(axis=0) > _SHOWS_SPECTRUM)
+    whites = [part.white for part in filled if part.white is not None]
+    return estimate_spectrum(planes, np.array(whites) if whites else None, deviations, usable, _FAINT * noise.spread)
+
+
+def blank_areas(values: np.ndarray, good: np.ndarray) -> np.ndarray:
+    """Samples with no noise: all of a drawing, whose small print may leave no block calm, or else flat areas."""
     pairs = good[..., 1:] & good[..., :-1]
-    return np.count_nonzero(pairs & (values[..., 1:] == values[..., :-1])) > max(0.7 * pairs.sum(), 0.2 * pairs.size)
-
-
-def _residual_energy(values: np.ndarray, weights: np.ndarray, binning: int) -> np.ndarray:
-    """Per cell, the squared residuals of a light smoothing of the binned samples."""
-    if binning > 1:
-        sums, weights = cell_sum(values * weights, binning), cell_sum(weights, binning)
-        values, weights = sums / np.maximum(weights, 1), weights / binning**2
-    penalty = Penalty("mixed", Mesh.of_pixels(values.shape[1:]))
-    squares = np.zeros_like(values)
-    for z, w, square in zip(values, weights, squares, strict=True):
-        if w.any():
-            # A trace of weight at the mean keeps holes from calling for the slow solver.
-            filled = np.where(w > 0, z, (w * z).sum() / w.sum())
-            tolerance = 0.3 * float(np.median(np.abs(np.diff(z[w > 0][:4096], append=0)))) + 1e-7
-            u = Problem(filled, w + np.float32(2e-3 * w.mean()), penalty).solve(_SMOOTHING, tolerance)
-            square[:] = w * (z - u.reshape(z.shape)) ** 2
-    return cell_sum(squares, CELL // binning)
-
-
-def _floor(energies: np.ndarray) -> float:
-    """The mean of the calmest windows, less the very calmest, which may be a caption or a flat border."""
-    ranked = np.sort(energies)
-    return float(ranked[int(0.02 * len(ranked)) : int(0.12 * len(ranked)) + 1].mean())
+    equal = pairs & (values[..., 1:] == values[..., :-1])
+    if np.count_nonzero(equal) > max(_EQUAL_IN_A_DRAWING * np.count_nonzero(pairs), _DRAWN_AREA * pairs.size):
+        return np.ones_like(good)
+    blank = np.zeros_like(good)
+    equal[..., 1:, :] &= values[..., 1:, 1:] == values[..., :-1, 1:]
+    blank[..., 1:] = window_sum(equal, variance.BLOCK + 1) == (variance.BLOCK + 1) ** 2
+    return blank

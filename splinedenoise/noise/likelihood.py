@@ -1,14 +1,31 @@
-"""A fitted plane, and the information in its samples."""
+"""What a sample at an end of the range says about the picture.
+
+It is an impulse, or a good sample that got there: with probability `Phi(-distance / sigma)` by Gaussian noise, or
+`exp(-u / quantum)` as a pixel that no photon reached. A clipped one stands for the mean of the tail that was cut off.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from .model import Impulses
+from .model import Impulses, NoiseModel, Samples
+from .windows import window_sum
 
-ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+# Deviations, beyond which the normal tail is lost in single precision.
+_FARTHEST = 6
+# The least deviation, in levels: rounding alone gives about this much.
+_ROUNDING = 0.25
+_TABLE_LEVELS = 256
+# Pixels across the window whose mean stands for a sample's brightness.
+_AROUND = 7
+# Impulses are counted among this share of the samples, whose noise may have a tail this many times the model's.
+_SAFEST, _TAIL_ALLOWANCE = 0.3, 1.5
+# A density too small to change the light.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -24,13 +41,63 @@ class Fit:
     exact: np.ndarray
     inner: np.ndarray
 
+    def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Fit":
+        return Fit(*map(change, (self.spline, self.values, self.trust, self.exact, self.inner)))
 
-def information_share(fit: Fit, impulses: Impulses, sigma: float) -> float:
+
+def expect_ends(end: np.ndarray, u: np.ndarray, noise: NoiseModel) -> tuple[np.ndarray, np.ndarray]:
+    """The chance that a good sample of true value `u` lands on its `end`, 0 or 1, and the value that it stands for."""
+    outward = 2 * end - 1
+    sigma = np.maximum(noise.deviation(u), np.float32(_ROUNDING * noise.step))
+    beyond = np.clip(outward * (u - end) / sigma, -_FARTHEST, _FARTHEST)
+    chance = special.ndtr(beyond)
+    if noise.clipped:
+        return chance, end + outward * sigma * (beyond + np.exp(-beyond * beyond / 2) / (_ROOT_TWO_PI * chance))
+    if noise.counted or noise.is_lumpy:
+        photons = np.maximum(u, 0) / np.float32(noise.quantum)
+        chance[end == 0] = np.maximum(np.exp(-photons[end == 0]) * noise.counted, chance[end == 0])
+        chance[end == 1] = special.gammainc(max(1 / noise.quantum - 0.5, 1), photons[end == 1])
+    return chance, end
+
+
+def ends_among_photons(samples: Samples, noise: NoiseModel) -> tuple[Impulses, np.ndarray]:
+    """The impulses, and the samples at an end that are likelier to be good.
+
+    There is no more salt and pepper than shows where skewed noise is least likely to reach each end.
+    """
+    found = noise.impulses
+    if 1 - found.spared < _NEGLIGIBLE:
+        return found, samples.low | samples.high
+    values = samples.values.clip(0, 1) * samples.known
+    around = (window_sum(values, _AROUND) - values) / np.maximum(window_sum(samples.known, _AROUND) - 1, 1)
+    level = (around - np.float32(found.salt)) / np.float32(1 - found.salt - min(found.pepper, found.salt))
+    chances = [expect_ends(np.full_like(level, end), level, noise)[0] for end in (0, 1)]
+    (pepper, hidden), (salt, _) = (
+        _least_excess(there[samples.known], chance[samples.known])
+        for there, chance in zip((samples.low, samples.high), chances, strict=True)
+    )
+    # Empty pixels hide the pepper, which then follows the salt.
+    pepper, salt = min(max(pepper, salt * (hidden > _NEGLIGIBLE)), found.pepper), min(salt, found.salt)
+    good = (samples.low & (chances[0] >= pepper)) | (samples.high & (chances[1] >= salt))
+    return replace(found, pepper=pepper, salt=salt), good
+
+
+def _least_excess(at_end: np.ndarray, chance: np.ndarray) -> tuple[float, float]:
+    """Where the `chance` of reaching an end is least: the share of samples that it leaves unexplained, and itself."""
+    safest = chance <= np.quantile(chance, _SAFEST)
+    expected = float(chance[safest].mean())
+    return max(float(at_end[safest].mean()) - _TAIL_ALLOWANCE * expected, 0), expected
+
+
+def information_share(fit: Fit, noise: NoiseModel) -> float:
     """Fisher's information in a trusted sample, as a share of that in a Gaussian one that is never clipped."""
-    levels = np.linspace(0, 1, 256)
-    distance = np.array([levels, 1 - levels]) / max(sigma, 1e-3)
-    height, tail = np.exp(-(distance**2) / 2) / ROOT_TWO_PI, special.ndtr(-distance)
+    if not noise.clipped:
+        return 1.0
+    levels, impulses = np.linspace(0, 1, _TABLE_LEVELS), noise.impulses
+    distance = np.array([levels, 1 - levels]) / (noise.deviation(levels) + _ROUNDING * noise.step)
+    height, tail = np.exp(-(distance**2) / 2) / _ROOT_TWO_PI, special.ndtr(-distance)
     odds = np.array([[impulses.pepper], [impulses.salt]]) / impulses.spared + 1e-9
     information = 1 + (height**2 / (tail + odds) - tail - distance * height).sum(axis=0)
-    counts = np.bincount((np.clip(fit.spline[~fit.exact], 0, 1) * 255).astype(np.uint8), minlength=256)
-    return float(np.average(information, weights=counts + 1e-9))
+    # The table's first and last rows are for values at the very end, which in deep data are few.
+    rows = np.ceil(np.clip(fit.spline[~fit.exact], 0, 1) * (_TABLE_LEVELS - 2)).astype(np.uint8)
+    return float(np.average(information, weights=np.bincount(rows, minlength=_TABLE_LEVELS) + 1e-9))

@@ -1,31 +1,49 @@
-"""The noise model's parameters, and the samples that it describes."""
+"""The one description of an image's noise, and the samples that it describes.
 
-from dataclasses import dataclass
+A sample whose true value is u is an impulse, with the probabilities in `Impulses`, or else
+
+    u + sqrt(v(u)) e,    cut off at the ends of the range if the noise is `clipped`.
+
+v is the channel's `Variance`, and e a field of unit variance with the `Spectrum`. Values are on the canvas's scale,
+where the ends are 0 and 1.
+"""
+
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from .spectrum import Spectrum
+from .variance import Variance
+
+# So many times the width of the picture's bulk, beyond it, is glare.
+_GLARE_SPREADS = 20
+# Photons' heights. With this as the scale of Student's t, three photons on an empty ground still pass for good.
+_PHOTON_SCALE = 0.6
+# Fewer samples at the ends than this share cannot hide much light.
+_CUT_OFF_SHARE = 0.01
+
 
 @dataclass(frozen=True)
 class Samples:
-    """Planes scaled so that the data's range is 0..1. `known` is false in gaps, where `values` means nothing."""
+    """Planes whose range has its ends at 0 and 1; a few outliers may lie beyond. `known` is false in gaps."""
 
     values: np.ndarray
     known: np.ndarray
 
     @cached_property
     def low(self) -> np.ndarray:
-        return self.known & (self.values <= 0)
+        return self.known & (self.values == 0)
 
     @cached_property
     def high(self) -> np.ndarray:
-        return self.known & (self.values >= 1)
+        return self.known & (self.values == 1)
 
     @cached_property
     def inner(self) -> np.ndarray:
         return self.known & ~self.low & ~self.high
 
-    def __getitem__(self, index: int | slice) -> "Samples":
+    def __getitem__(self, index: int | tuple[slice, int]) -> "Samples":
         return Samples(self.values[index], self.known[index])
 
 
@@ -50,40 +68,99 @@ class Impulses:
 
 
 @dataclass(frozen=True)
-class Grain:
-    """One channel's Gaussian noise, as standard deviations on the 0..1 scale.
-
-    The spline assumes white noise of `sigma`. For the refinement, `fine` and `coarse` give the noise at each
-    `brightness`, seen between pixels and between 2 x 2 blocks. All are equal for white noise of constant strength.
-    """
-
-    sigma: float
-    brightness: tuple[float, ...]
-    fine: tuple[float, ...]
-    coarse: tuple[float, ...]
-
-    @property
-    def least(self) -> float:
-        """The noise at the brightness where it is weakest."""
-        return min(self.sigma, *self.fine)
-
-    @classmethod
-    def white(cls, sigma: float) -> "Grain":
-        return cls(sigma, (0.5,), (sigma,), (sigma,))
-
-
-@dataclass(frozen=True)
 class NoiseModel:
     """Everything that is estimated once for a whole image.
 
-    `step` is the gap between neighbouring levels. `reached` tells whether the picture itself comes near 0, and near 1.
+    Attributes:
+        variances: For each channel.
+        step: The gap between neighbouring levels.
+        bulk: The range that holds most of the picture, whatever a lamp or a star adds to it.
+        quantum: The height of one photon, where they are few enough to stand out singly; otherwise 0.
+        counted: Whether a sample at 0 can be one that no photon reached.
+        clipped: Whether a good sample at an end stands for a value beyond it. With photons, that would lose light.
+        reached: Whether the picture itself comes near 0, and near 1.
+        gaps: The share of samples that are missing.
+        at_ends: The share that is at 0 or 1, for any reason.
     """
 
     impulses: Impulses
-    grains: tuple[Grain, ...]
+    variances: tuple[Variance, ...]
     step: float
+    bulk: tuple[float, float] = (0.0, 1.0)
+    spectrum: Spectrum = field(default_factory=Spectrum)
+    quantum: float = 0.0
+    counted: bool = False
     reached: tuple[bool, bool] = (True, True)
+    clipped: bool = True
+    gaps: float = 0.0
+    at_ends: float = 0.0
 
     @property
     def sigma(self) -> float:
-        return float(np.sqrt(np.mean([grain.sigma**2 for grain in self.grains])))
+        """The noise's standard deviation, as the RMS over the image."""
+        return float(np.sqrt(np.mean([variance.mean for variance in self.variances])))
+
+    @property
+    def spread(self) -> float:
+        return self.bulk[1] - self.bulk[0] or 1.0
+
+    @property
+    def glare(self) -> tuple[float, float]:
+        """Beyond these levels are lamps and stars, which have no say in how the rest is treated."""
+        return self.bulk[0] - _GLARE_SPREADS * self.spread, self.bulk[1] + _GLARE_SPREADS * self.spread
+
+    @property
+    def is_lumpy(self) -> bool:
+        """Whether one photon is higher than all the noise, which no clipped Gaussian noise makes it seem."""
+        return self.quantum > self.sigma > 0
+
+    @property
+    def grows(self) -> bool:
+        """Whether the noise grows with brightness, as that of photons does."""
+        return (
+            self.counted
+            or self.is_lumpy
+            or 2 * sum(variance.grows for variance in self.variances) > len(self.variances)
+        )
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether the bulk of the picture is clipped at an end, so that its samples do not tell its light."""
+        return self.clipped and self.at_ends > _CUT_OFF_SHARE and min(self.bulk[0], 1 - self.bulk[1]) < self.sigma
+
+    @property
+    def gain(self) -> float | None:
+        """The rise of the variance with brightness, which is the height of a photon."""
+        if not self.grows:
+            return None
+        slope = float(np.median([variance.slope for variance in self.variances]))
+        return slope if slope > 0 else self.quantum or None
+
+    def __getitem__(self, channels: int | slice) -> "NoiseModel":
+        """The noise of some channels."""
+        chosen = slice(channels, channels + 1) if isinstance(channels, int) else channels
+        return replace(self, variances=self.variances[chosen])
+
+    def deviation(self, levels: np.ndarray) -> np.ndarray:
+        """The standard deviation at `levels`, or an array that broadcasts to it. Channels are the first axis."""
+        if not any(variance.varies for variance in self.variances):
+            sigmas = np.sqrt([variance.mean for variance in self.variances], dtype=np.float32)
+            return sigmas.reshape(-1, *(1,) * (levels.ndim - 1))
+        if len(self.variances) == 1:
+            return self.variances[0].deviation(levels)
+        return np.array([variance.deviation(plane) for variance, plane in zip(self.variances, levels, strict=True)])
+
+    def least_scale(self, levels: np.ndarray) -> np.ndarray:
+        """The departure that noise alone makes: the deviation, but never under one level, or much under a photon."""
+        return np.maximum(self.deviation(levels), np.float32(max(self.step, _PHOTON_SCALE * self.quantum)))
+
+    def whitened(self) -> "NoiseModel":
+        """Constant white noise that is as strong as this is at the finest scale."""
+        finest = float(self.spectrum.at(1))
+        return replace(
+            self, variances=tuple(Variance.constant(finest * v.mean) for v in self.variances), spectrum=Spectrum()
+        )
+
+    def stronger(self, factor: float) -> "NoiseModel":
+        """The same noise with `factor` times the deviation."""
+        return replace(self, variances=tuple(variance.times(factor * factor) for variance in self.variances))

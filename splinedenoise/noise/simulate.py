@@ -1,4 +1,4 @@
-"""Add Gaussian and impulse noise to an image, as MATLAB's `imnoise` and scikit-image's `random_noise` do."""
+"""Add photon, Gaussian and impulse noise to an image, as MATLAB's `imnoise` and scikit-image's `random_noise` do."""
 
 import math
 import warnings
@@ -6,9 +6,14 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..defaults import NOISE_DENSITY, NOISE_VARIANCE
+from ..defaults import MOST_PHOTONS, NOISE_DENSITY, NOISE_VARIANCE
 from ..errors import InputError
 from ..levels import cast, check_image_array, data_range, has_own_units, row_bands, type_range
+
+# A resampled picture undershoots black in fewer samples than this.
+_SIGNED_SHARE = 0.01
+# numpy draws counts as 64-bit integers.
+_BRIGHTEST_DRAW = 1e18
 
 
 def add_noise(
@@ -18,11 +23,12 @@ def add_noise(
     sigma: float | None = None,
     density: float | None = None,
     random_density: float | None = None,
+    photons: float | None = None,
     per_pixel: bool = False,
     white: float | None = None,
     seed: int | np.random.Generator | None = None,
 ) -> np.ndarray:
-    """A noisy copy of `image`, of the same type: clipped Gaussian noise, then random values, then salt and pepper.
+    """A noisy copy of `image`, of the same type: photon noise, clipped Gaussian noise, random values, salt and pepper.
 
     With no kind of noise named, the variance is 0.01 and the density 0.05. Otherwise only the kinds named are added.
 
@@ -32,6 +38,7 @@ def add_noise(
         sigma: Its standard deviation in the image's own levels, instead of `variance`.
         density: The share of samples set to black or white, with equal odds.
         random_density: The share of samples set to a uniformly random level.
+        photons: The mean number of photons in a white sample. Integers are clipped at white, and floats are not.
         per_pixel: Let an impulse hit all channels of a pixel, so that salt and pepper is white and black on colour.
         white: The level of white, such as 4095. By default the top of an integer type, or 1 for floats. Floats
             that mostly lie outside 0 to 1 have their own extremes for black and white.
@@ -40,21 +47,27 @@ def add_noise(
     clean = np.asarray(image)
     check_image_array(clean)
     _check_amounts(variance, sigma, density, random_density)
-    if variance is None and sigma is None and density is None and random_density is None:
+    if photons is not None and not 0 < photons <= MOST_PHOTONS:
+        raise InputError(f"photons must be positive and at most {MOST_PHOTONS:g}, not {photons}")
+    if variance is None and sigma is None and density is None and random_density is None and photons is None:
         variance, density = NOISE_VARIANCE, NOISE_DENSITY
     noisy = clean.copy()
-    if not (variance or sigma or density or random_density):
+    if not (variance or sigma or density or random_density or photons):
         return noisy
 
-    low, high = _black_and_white(clean, white, matters=bool(variance or density or random_density))
+    low, high = _black_and_white(clean, white, matters=bool(variance or density or random_density or photons))
     sigma = math.sqrt(variance) * (high - low) if variance else sigma
     rng = np.random.default_rng(seed)
+    # Floats with a sign have no black to be clipped at, and clipping only some of them would shift their mean.
+    is_signed = clean.dtype.kind == "f" and np.count_nonzero(clean < min(low, 0)) > _SIGNED_SHARE * clean.size
     for rows in row_bands(clean.shape):
         band = noisy[rows]
+        if photons:
+            band[:] = cast(_counted(rng, band, low, (high - low) / photons), band.dtype, high)
         if sigma:
             values = band + sigma * rng.standard_normal(band.shape)
             # Floats beyond the range, such as highlights, are data: only what noise took there is clipped.
-            np.clip(values, low, high, out=values, where=(band >= low) & (band <= high))
+            np.clip(values, low, high, out=values, where=(band >= low) & (band <= high) & (not is_signed))
             band[:] = cast(values, band.dtype, high)
         sites = band.shape[:2] + (1,) * (band.ndim - 2) if per_pixel else band.shape
         if random_density:
@@ -95,6 +108,13 @@ def _black_and_white(clean: np.ndarray, white: float | None, matters: bool) -> t
     if matters and high >= 2**62 and clean.dtype.kind != "f":
         raise InputError("64-bit integers have no customary white level; convert them to 8 or 16 bits, or to floats")
     return low, high
+
+
+def _counted(rng: np.random.Generator, band: np.ndarray, black: float, gain: float) -> np.ndarray:
+    """Poisson's counts of `gain` levels each. Samples below black, or too bright to draw, stay as they are."""
+    light = (band.astype(float) - black) / gain
+    countable = (light > 0) & (light < _BRIGHTEST_DRAW)
+    return np.where(countable, black + gain * rng.poisson(np.where(countable, light, 0)), band)
 
 
 def _random_levels(rng: np.random.Generator, like: np.ndarray, low: float, high: float) -> np.ndarray:

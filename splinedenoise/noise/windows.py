@@ -1,7 +1,8 @@
-"""Sums over neighbourhoods in the last two axes. Nothing lies beyond the border."""
+"""Sums, maxima and groups over neighbourhoods in the last two axes. Nothing lies beyond the border."""
+
+import math
 
 import numpy as np
-from scipy import ndimage
 
 # Few enough samples that the partial sums stay in the cache.
 _BAND_SAMPLES = 40_000
@@ -34,6 +35,25 @@ def _run_sum(flat: np.ndarray, count: int, stride: int) -> np.ndarray:
     return total
 
 
+def run_sum(field: np.ndarray, length: int) -> np.ndarray:
+    """The sum over the `length` rows around each sample of a plane; `length` is odd."""
+    padded = np.zeros((len(field) + length - 1, field.shape[1]), np.float32)
+    padded[length // 2 : length // 2 + len(field)] = field
+    return _run_sum(padded.ravel(), length, field.shape[1]).reshape(field.shape) if field.size else padded[: len(field)]
+
+
+def window_max(field: np.ndarray, side: int) -> np.ndarray:
+    """The greatest value in the `side` x `side` window around each sample; of flags, whether any is set."""
+    wide = np.pad(field, [(0, 0)] * (field.ndim - 2) + [(side // 2, side // 2)] * 2, "edge")
+    covered = 1
+    while covered < side:
+        shift = min(covered, side - covered)
+        wide = np.maximum(wide[..., shift:, :], wide[..., :-shift, :])
+        wide = np.maximum(wide[..., shift:], wide[..., :-shift])
+        covered += shift
+    return wide
+
+
 def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
     """The sum over each cell of a `side` x `side` tiling."""
     *planes, height, width = field.shape
@@ -42,19 +62,34 @@ def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
     return np.sum([rows[..., shift::side] for shift in range(side)], axis=0)
 
 
-def in_large_group(marked: np.ndarray, size: int, length: int | None = None) -> np.ndarray:
-    """The marked samples that touch, sideways or diagonally, in groups of at least `size`, or `length` across."""
+def label(marked: np.ndarray) -> np.ndarray:
+    """A number from 1 for each group of marked samples that touch, sideways or diagonally."""
+    from scipy import ndimage
+
     touching = np.zeros((3,) * marked.ndim, bool)
     touching[(1,) * (marked.ndim - 2)] = True
-    labels, count = ndimage.label(marked, touching)
+    return ndimage.label(marked, touching)[0]
+
+
+def extents(groups: np.ndarray, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each group's number: how many marked samples it has, and how many rows or columns they span."""
     at = np.flatnonzero(marked)
-    members = labels.take(at)
-    is_large = np.bincount(members, minlength=count + 1) >= size
-    for coordinate in np.unravel_index(at, marked.shape)[-2:] if length else ():
-        first, last = np.full(count + 1, marked.size), np.zeros(count + 1, int)
+    members, count = groups.take(at), groups.max(initial=0) + 1
+    lengths = np.zeros(count, int)
+    for coordinate in np.unravel_index(at, marked.shape)[-2:]:
+        first, last = np.full(count, marked.size), np.zeros(count, int)
         np.minimum.at(first, members, coordinate)
         np.maximum.at(last, members, coordinate)
-        is_large |= last - first + 1 >= length
+        lengths = np.maximum(lengths, last - first + 1)
+    return np.bincount(members, minlength=count), lengths
+
+
+def in_large_group(marked: np.ndarray, size: float = math.inf, length: float = math.inf) -> np.ndarray:
+    """The marked samples that touch in groups of at least `size`, or `length` across."""
+    if np.count_nonzero(marked) < min(size, length):
+        return np.zeros_like(marked)
+    groups = label(marked)
+    sizes, lengths = extents(groups, marked)
     large = np.zeros(marked.shape, bool)
-    large.put(at, is_large[members])
+    large[marked] = ((sizes >= size) | (lengths >= length))[groups[marked]]
     return large

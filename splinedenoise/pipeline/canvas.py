@@ -5,40 +5,53 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..levels import cast, row_bands
+from ..levels import cast
 from ..noise.model import Samples
+from .ranges import working_range
 
 Window = tuple[slice, slice]
 
-# A float this many times the picture's spread from its middle is a no-data code, such as 1e30.
-_ABSURD = 1e6
+
+@dataclass(frozen=True)
+class Offsets:
+    """What stripes add to each row and to each column, shaped (channel, line), on the canvas's scale."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.rows**2) + np.mean(self.columns**2)))
 
 
 @dataclass(frozen=True)
 class Canvas:
-    """Pixels shaped (row, column, channel), the gaps among them, and the values that map to 0 and 1."""
+    """Pixels shaped (row, column, channel), the gaps among them, and the values that map to 0 and 1.
+
+    `extremes` are the least and greatest known values, which bound the result. A mosaic's channels are its phases.
+    """
 
     pixels: np.ndarray
     gaps: np.ndarray | None
     low: float
     high: float
+    extremes: tuple[float, float]
+    is_mosaic: bool = False
+    offsets: Offsets | None = None
 
     @classmethod
-    def of(cls, pixels: np.ndarray, gaps: np.ndarray | None, ends: tuple[float, float] | None = None) -> "Canvas":
-        """`gaps` broadcasts against the pixels. Without `ends`, the range is that of the known samples."""
-        if pixels.dtype.kind == "f":
-            unusable = _unusable(pixels, gaps)
-            if unusable.any():
-                gaps = either(gaps, unusable)
+    def of(cls, pixels: np.ndarray, gaps: np.ndarray | None) -> "Canvas":
+        """`gaps` broadcasts against the pixels, and covers every sample that is not finite."""
         if gaps is not None:
             gaps = np.broadcast_to(gaps, pixels.shape)
             if gaps.all(axis=(0, 1)).any():
                 raise InputError("nothing to fit: every sample of a channel is masked or not a number")
-        if ends is None:
-            known = (pixels[rows] if gaps is None else pixels[rows][~gaps[rows]] for rows in row_bands(pixels.shape))
-            extremes = [float(end) for part in known if part.size for end in (part.min(), part.max())]
-            ends = min(extremes), max(extremes)
-        return cls(pixels, gaps, *ends)
+        (low, high), extremes = working_range(pixels, gaps)
+        return cls(pixels, gaps, low, high, extremes)
+
+    def between(self, low: float, high: float) -> "Canvas":
+        """The canvas with these ends, to which all beyond them is clipped."""
+        return replace(self, low=low, high=high, extremes=(low, high))
 
     def distinct_channels(self) -> "Canvas":
         """A grey picture stored as colour has only one channel to denoise, and so stays grey."""
@@ -64,40 +77,22 @@ class Canvas:
         return 1 / self.span if self.pixels.dtype.kind in "iu" and self.span > 1 else 0.0
 
     def samples(self, window: Window) -> Samples:
-        """The window's planes, shaped (channel, row, column)."""
-        planes = np.moveaxis(self.pixels[window], -1, 0)
+        """The window's planes, shaped (channel, row, column), less any stripes."""
+        planes = np.moveaxis(self.pixels[window], -1, 0).astype(float, order="C")
         known = np.ones(planes.shape, bool)
         if self.gaps is not None:
             known &= ~np.moveaxis(self.gaps[window], -1, 0)
-            planes = np.where(known, planes, planes.dtype.type(self.low))
-        return Samples(((planes.astype(float, order="C") - self.low) / self.span).astype(np.float32), known)
+            planes[~known] = self.low
+        np.clip(planes, *self.extremes, out=planes)
+        planes -= self.low
+        planes /= self.span
+        if self.offsets:
+            # A sample at an end was put there, whatever its line's offset.
+            shift = self.offsets.rows[:, window[0], None] + self.offsets.columns[:, None, window[1]]
+            planes -= shift * ((planes != 0) & (planes != 1))
+        return Samples(planes.astype(np.float32), known)
 
-    def to_pixels(self, planes: np.ndarray) -> np.ndarray:
-        """Planes back in the image's layout, type and units."""
+    def to_pixels(self, planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """Planes back in the image's layout and units."""
         values = np.moveaxis(planes, 0, -1).astype(float) * self.span + self.low
-        return cast(np.clip(values, self.low, self.high), self.pixels.dtype)
-
-
-def flags_like(pixels: np.ndarray, flags: np.ndarray, name: str) -> np.ndarray:
-    """Where `flags` is non-zero, given for each pixel or for each sample."""
-    flags = np.asarray(flags)
-    if flags.shape not in (pixels.shape, pixels.shape[:2], (*pixels.shape[:2], 1)):
-        raise InputError(f"the {name} is shaped {flags.shape}, but the image {pixels.shape}")
-    return flags.reshape(*pixels.shape[:2], -1) != 0
-
-
-def either(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
-    return second if first is None else first if second is None else first | second
-
-
-def _unusable(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:
-    unusable = ~np.isfinite(pixels)
-    some = np.s_[:: len(pixels) // 256 + 1, :: pixels.shape[1] // 256 + 1]
-    sample = pixels[some][~(unusable[some] if gaps is None else unusable[some] | gaps[some])].astype(float)
-    sample = sample[np.abs(sample) < 1e29]
-    if sample.size:
-        low, middle, high = np.quantile(sample, [0.01, 0.5, 0.99])
-        if high > low:
-            reach = _ABSURD * (high - low)
-            unusable |= (pixels < middle - reach) | (pixels > middle + reach)
-    return unusable
+        return cast(np.clip(values, *self.extremes), dtype)

@@ -1,63 +1,126 @@
-"""Estimating the whole noise model from the noisy samples alone."""
+"""Estimating the whole description of the noise from the noisy samples alone."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ..defects.crowds import CROWDED, crowd_density
 from ..defects.plateaus import saturated_areas
-from ..defects.strays import FEW_STRAYS, weigh_strays
-from ..noise.densities import CELL, estimate_densities
-from ..noise.grain import estimate_grain
-from ..noise.model import Grain, Impulses, NoiseModel, Samples
+from ..defects.strays import FEW_STRAYS, MANY_WARM, weigh_strays
+from ..noise.densities import estimate_densities
+from ..noise.grain import blank_areas, estimate_grain
+from ..noise.likelihood import ends_among_photons
+from ..noise.model import Impulses, NoiseModel, Samples
+from ..noise.photons import find_quantum, first_count, zeros_are_counts
+from ..noise.spectrum import Spectrum
+from ..noise.variance import BLOCK, Variance
 from ..noise.windows import cell_sum
 
-# Above each of these, a search that expects so many finds still more.
+# Above each of these densities, a search that expects so many strays finds still more.
 _MANY_STRAYS = (0.1, 0.25)
+# The quantiles between which most of a picture lies.
+_BULK = (0.05, 0.95)
+# The picture reaches an end if it comes within this share of the range.
+_NEAR_END = 0.05
+# Clipping that leaves this share of the variance makes no difference.
+_LITTLE_CLIPPED = 0.98
+# A drawing in few shades is not coarsely measured, so no step is taken to be wider than that of 8 bits.
+_WIDEST_STEP = 1 / 255
 
 
 def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = None) -> NoiseModel:
-    """The noise in samples shaped (channel, patch, row, column). A given `sigma` is taken as it is."""
-    step = _level_step(samples, level)
-    impulses, variance_left = estimate_densities(samples)
-    saturated = saturated_areas(samples, impulses)
-    trust, _, impulses = weigh_strays(samples.values, samples.inner, step, impulses, learn=True)
-    for many in _MANY_STRAYS:
-        if impulses.stray > many:
-            trust, _, impulses = weigh_strays(samples.values, samples.inner, step, impulses, learn=True)
-    strays = samples.inner & (trust < 0.5)
-    if impulses.stray > FEW_STRAYS:
-        extremes, variance_left = estimate_densities(samples, strays)
-        impulses = replace(impulses, pepper=extremes.pepper, salt=extremes.salt)
-    grains = tuple(map(estimate_grain, samples.values, samples.inner & ~strays, saturated, variance_left))
-    if not any(grain.sigma for grain in grains):
+    """The noise in samples shaped (channel, patch, row, column). A given `sigma` is taken as white and constant."""
+    noise = _outline(samples, level, photons=sigma is None)
+    impulses, exposure = estimate_densities(samples)
+    impulses = replace(impulses, stray=0.0 if noise.quantum else crowd_density(samples))
+    noise, usable = replace(noise, impulses=impulses), samples.inner
+    if noise.counted:
+        noise, usable = _unclipped(samples, noise)
+    noise, good = _find_strays(samples, usable, noise)
+    if noise.impulses.stray > FEW_STRAYS and noise.clipped:
+        extremes, exposure = estimate_densities(samples, usable & ~good)
+        noise = replace(noise, impulses=replace(noise.impulses, pepper=extremes.pepper, salt=extremes.salt))
+    blank = saturated_areas(samples, noise)
+    noise = _with_grain(noise, samples, good, blank, exposure if noise.clipped else None)
+    if not noise.sigma:
         # No sensor made this, so it has no clustered defects: its small marks are dots and commas.
-        _, _, impulses = weigh_strays(samples.values, samples.inner, step, replace(impulses, cluster=1), learn=True)
+        noise, _ = _find_strays(samples, usable, replace(noise, impulses=replace(noise.impulses, cluster=1)))
     if sigma is not None:
-        grains = (Grain.white(sigma),) * len(grains)
-    return NoiseModel(impulses, grains, step, _ends_reached(samples))
+        return _told(noise, sigma)
+    if noise.grows and abs(noise.impulses.warm) > MANY_WARM and _find_strays(samples, usable, noise)[0].impulses.warm:
+        # They stand out even from noise that grows, so the growth was the warm pixels that were missed.
+        return _told(noise, min(min(variance.values) for variance in noise.variances) ** 0.5)
+    if noise.grows and noise.clipped:
+        noise, usable = _unclipped(samples, noise)
+        if noise.impulses.warm or exposure.mean() < _LITTLE_CLIPPED:
+            # The noise is skewed, so its long tail was taken for warm pixels, and its short one for clipping.
+            noise, good = _find_strays(samples, usable, replace(noise, impulses=replace(noise.impulses, warm=0)))
+            noise = _with_grain(noise, samples, good, blank, None)
+    return noise
 
 
-def estimate_unclipped_noise(samples: Samples, trusted: np.ndarray, level: float, sigma: float | None) -> NoiseModel:
+def estimate_plain_noise(samples: Samples, trusted: np.ndarray, level: float, sigma: float | None) -> NoiseModel:
     """The noise of the trusted samples as they stand, with no allowance for clipping or strays."""
-    if sigma is None:
-        unclipped = np.ones_like(cell_sum(trusted, CELL))
-        grains = tuple(map(estimate_grain, samples.values, trusted, np.zeros_like(trusted), unclipped))
-    else:
-        grains = (Grain.white(sigma),) * len(samples.values)
     pepper, salt = (float((end & ~trusted).mean()) for end in (samples.low, samples.high))
-    return NoiseModel(Impulses(pepper, salt), grains, _level_step(samples, level))
+    noise = replace(_outline(samples, level, photons=sigma is None and not pepper), impulses=Impulses(pepper, salt))
+    return _with_grain(noise, samples, trusted, np.zeros_like(trusted), None) if sigma is None else _told(noise, sigma)
 
 
-def _ends_reached(samples: Samples) -> tuple[bool, bool]:
-    """Several samples at an end with none just short of it were put there by impulses."""
+def _outline(samples: Samples, level: float, photons: bool) -> NoiseModel:
+    """What the values alone show: their step and spread, the ends, and single photons."""
+    values = np.sort(samples.values[samples.known])
+    gaps = np.diff(values)
+    inner = values[(values != 0) & (values != 1)]
+    dim, bright = inner[np.multiply(_BULK, len(inner)).astype(int)].tolist() if len(inner) else (0, 1)
+    step = max(float(np.clip(gaps.min(where=gaps > 0, initial=1), 1e-6 * (bright - dim or 1), _WIDEST_STEP)), level)
+    quantum = find_quantum(samples) if photons else 0.0
+    counted = photons and zeros_are_counts(samples, quantum)
+    quantum = first_count(samples) or quantum if counted else quantum
+    # Several samples at an end with none just short of it were put there by impulses.
     low, high = (
-        bool(end.sum() <= 1 or (samples.inner & near).any())
-        for end, near in ((samples.low, samples.values < 0.05), (samples.high, samples.values > 0.95))
+        bool(np.count_nonzero(values == end) <= 1 or (np.abs(inner - end) < _NEAR_END + quantum).any())
+        for end in (0, 1)
     )
-    return low, high
+    silent = (Variance.constant(0.0),) * len(samples.values)
+    return NoiseModel(
+        Impulses(),
+        silent,
+        step,
+        (dim, bright),
+        Spectrum(),
+        quantum,
+        counted,
+        (low, high),
+        gaps=1 - len(values) / samples.values.size,
+        at_ends=1 - len(inner) / max(len(values), 1),
+    )
 
 
-def _level_step(samples: Samples, level: float) -> float:
-    """The least gap between values, capped at that of 8 bits: a drawing in few shades is not coarsely measured."""
-    gaps = np.diff(np.unique(samples.values[samples.known]))
-    return max(float(np.clip(gaps.min(initial=1), 1e-6, 1 / 255)), level)
+def _unclipped(samples: Samples, noise: NoiseModel) -> tuple[NoiseModel, np.ndarray]:
+    """The noise, taken as that of photons, and the samples that are then neither salt nor pepper."""
+    noise = replace(noise, clipped=False)
+    impulses, counts = ends_among_photons(samples, noise)
+    return replace(noise, impulses=impulses), samples.inner | counts
+
+
+def _with_grain(
+    noise: NoiseModel, samples: Samples, good: np.ndarray, blank: np.ndarray, exposure: np.ndarray | None
+) -> NoiseModel:
+    if not noise.quantum:
+        blank = blank | blank_areas(samples.values, good & samples.inner)
+    exposure = np.ones_like(cell_sum(good, BLOCK)) if exposure is None else exposure
+    variances, spectrum = estimate_grain(samples.values, good, blank, exposure, noise)
+    return replace(noise, variances=variances, spectrum=spectrum)
+
+
+def _find_strays(samples: Samples, usable: np.ndarray, noise: NoiseModel) -> tuple[NoiseModel, np.ndarray]:
+    """The noise with the strays' densities, and the usable samples that are none."""
+    trust, _, impulses = weigh_strays(samples.values, usable, noise, learn=True)
+    for many in _MANY_STRAYS:
+        if many < impulses.stray + abs(impulses.warm) < CROWDED:
+            trust, _, impulses = weigh_strays(samples.values, usable, replace(noise, impulses=impulses), learn=True)
+    return replace(noise, impulses=impulses), trust >= 0.5
+
+
+def _told(noise: NoiseModel, sigma: float) -> NoiseModel:
+    return replace(noise, variances=(Variance.constant(sigma * sigma),) * len(noise.variances), spectrum=Spectrum())

@@ -1,89 +1,103 @@
 """The spline under the full noise model, by expectation-maximisation.
 
 Each round gives every sample a weight, the probability that it is no impulse, and a value, which for a clipped sample
-is the mean of the tail that was cut off. Then it fits the ordinary weighted spline.
+is the mean of the tail that was cut off. Then it fits the ordinary weighted spline. Good samples weigh the same however
+noisy they are, because only then do the residuals sum to zero, which keeps the light.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import special
 
 from ..defects.plateaus import find_plateaus
 from ..defects.strays import LEAST_DENSITY, weigh_strays
-from ..noise.likelihood import ROOT_TWO_PI, Fit
-from ..noise.model import Grain, NoiseModel, Samples
+from ..noise.likelihood import Fit, expect_ends
+from ..noise.model import NoiseModel, Samples
 from ..noise.windows import window_sum
+from ..spline.cliffs import Cliffs
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
 
 ROUNDS = 6
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
+# A cliff is higher than this many times the picture's spread, and than this many deviations of the noise at its foot.
+_CLIFF_SPREADS, _CLIFF_DEVIATIONS = 2, 12
+# With fewer samples at the ends than this share, they hardly affect each other, and one round settles them.
+_FEW_EXTREMES = 0.002
 
 
-def fit_plane(
-    samples: Samples,
-    noise: NoiseModel,
-    grain: Grain,
-    penalty: Penalty,
-    smoothing: float,
-    tolerance: float,
-    rounds: int = ROUNDS,
-) -> Fit:
-    """Fit one plane whose Gaussian noise is `grain`."""
+@dataclass(frozen=True)
+class Smoother:
+    """A penalty, its lambda, and how closely to solve."""
+
+    penalty: Penalty
+    smoothing: float
+    tolerance: float
+
+    def __call__(
+        self,
+        values: np.ndarray,
+        trust: np.ndarray,
+        cliffs: Cliffs | None = None,
+        start: np.ndarray | None = None,
+        slack: float = 1,
+    ) -> np.ndarray:
+        if not trust.any():
+            return np.zeros_like(values)
+        # At a small lambda any weight pins the spline. With this one, a sample pulls in proportion to its probability.
+        tie = np.float32(max(self.smoothing * self.penalty.diagonal, 1e-12))
+        problem = Problem(values, trust * (tie / (tie + (1 - trust))), self.penalty, start=start, cliffs=cliffs)
+        return (
+            problem.solve(self.smoothing, slack * self.tolerance).reshape(values.shape).astype(np.float32, copy=False)
+        )
+
+
+def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int = ROUNDS) -> Fit:
+    """Fit one plane, given the noise of its channel."""
     z, impulses = samples.values, noise.impulses
-    sigma = max(grain.sigma, noise.step / 4)
-    plateaus = find_plateaus(samples, impulses, sigma)
-    trust, forecast, _ = weigh_strays(z, samples.inner | plateaus, max(grain.least, noise.step), impulses)
+    plateaus = find_plateaus(samples, noise)
+    usable = samples.inner | plateaus
+    trust, forecast, _ = weigh_strays(z, usable | samples.low if noise.counted else usable, noise)
     trust[plateaus] = 1
 
-    # The other extremes: each is an impulse, a clipped sample, or detail that happens to reach the end.
-    at = np.flatnonzero((samples.low | samples.high) & ~plateaus)
+    # The other extremes: each is an impulse, a good sample that noise took there, or detail that reaches the end.
+    at = np.flatnonzero(samples.known & ~usable)
     end = z.take(at)
-    outward = 2 * end - 1
     odds = np.maximum(np.where(end > 0, impulses.salt, impulses.pepper), LEAST_DENSITY) / impulses.spared
     odds = odds.astype(np.float32)
-    detail = (_DETAIL_AT_EXTREME * forecast.density().take(at) > odds).astype(np.float32)
+    detail = (_DETAIL_AT_EXTREME * forecast.take(at).density() > odds).astype(np.float32)
     if not all(noise.reached):
         alone = np.where(end > 0, window_sum(samples.high, 3).take(at), window_sum(samples.low, 3).take(at)) == 1
         detail *= ~alone | np.where(end > 0, noise.reached[1], noise.reached[0])
-    trust.put(at, detail)
+    trust.put(at, np.maximum(detail, noise.counted & (end == 0)))
     if not trust.max() > 0.5:
         trust = samples.known.astype(np.float32)
 
-    values, u = z.copy(), None
+    values, u, cliffs = z.copy(), None, find_cliffs(z, trust, noise, smooth.penalty)
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
-    for left in range(rounds - 1 if at.size > 0 else 0, 0, -1):
+    for left in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1), 0, -1):
         # Each later round damps this one's error.
-        u = _solve(values, trust, penalty, smoothing, 3 * 1.8**left * tolerance, u)
+        u = smooth(values, trust, cliffs, u, slack=3 * 1.8**left)
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
-        beyond = outward * ((window_sum(u, 3).take(at) - u.take(at)) / neighbours - end) / sigma
-        beyond = np.clip(beyond, -6, 6)
-        clipped = special.ndtr(beyond)
-        trust.put(at, np.maximum(clipped / (clipped + odds), detail))
-        values.put(at, end + outward * sigma * (beyond + np.exp(-beyond * beyond / 2) / (ROOT_TWO_PI * clipped)))
-    u = _solve(values, trust, penalty, smoothing, tolerance, u)
+        chance, meant = expect_ends(end, (window_sum(u, 3).take(at) - u.take(at)) / neighbours, noise)
+        trust.put(at, np.maximum(chance / (chance + odds), detail))
+        values.put(at, meant)
+    if cliffs:
+        cliffs = find_cliffs(values, trust, noise, smooth.penalty)
+    u = smooth(values, trust, cliffs, u)
     return Fit(u, np.where(samples.known, values, u), trust, plateaus, samples.inner)
 
 
-def fit_trusted(samples: Samples, trusted: np.ndarray, penalty: Penalty, smoothing: float, tolerance: float) -> Fit:
-    """The plain spline through the trusted samples, as in the paper."""
+def fit_trusted(samples: Samples, trusted: np.ndarray, smooth: Smoother, noise: NoiseModel | None) -> Fit:
+    """The plain spline through the trusted samples. Without `noise` it knows no cliffs, as in the paper."""
     trust = trusted.astype(np.float32)
-    u = _solve(samples.values, trust, penalty, smoothing, tolerance, None)
+    u = smooth(samples.values, trust, find_cliffs(samples.values, trust, noise, smooth.penalty) if noise else None)
     return Fit(u, np.where(trusted, samples.values, u), trust, np.zeros_like(trusted), trusted)
 
 
-def _solve(
-    values: np.ndarray,
-    trust: np.ndarray,
-    penalty: Penalty,
-    smoothing: float,
-    tolerance: float,
-    start: np.ndarray | None,
-) -> np.ndarray:
-    if not trust.any():
-        return np.zeros_like(values)
-    # At a small lambda any weight pins the spline. With this one, a sample pulls in proportion to its probability.
-    tie = np.float32(max(smoothing * penalty.diagonal, 1e-12))
-    weights = trust * (tie / (tie + (1 - trust)))
-    u = Problem(values, weights, penalty, start=start).solve(smoothing, tolerance)
-    return u.reshape(values.shape).astype(np.float32, copy=False)
+def find_cliffs(values: np.ndarray, trust: np.ndarray, noise: NoiseModel, penalty: Penalty) -> Cliffs | None:
+    least = _CLIFF_SPREADS * noise.spread
+    if np.ptp(values) <= least:
+        return None
+    return Cliffs.find(values, trust > 0.5, np.maximum(_CLIFF_DEVIATIONS * noise.least_scale(values), least), penalty)

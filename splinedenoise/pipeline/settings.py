@@ -1,15 +1,17 @@
 """What the caller asked of the denoiser."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from ..defaults import IMPULSE_RULES
+from ..defaults import DEFECT_KINDS, GAP_RULES, IMPULSE_RULES
 from ..errors import InputError
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`None` leaves a value to be chosen from the data. `sigma` is in the image's own levels."""
+    """`None` leaves a value to be chosen from the data. `sigma` and `nodata` are in the image's own levels."""
 
     penalty: str = "mixed"
     refine: bool = True
@@ -17,11 +19,34 @@ class Settings:
     length_scale: float = 1.0
     sigma: float | None = None
     impulses: str = "auto"
+    strength: float = 1.0
+    bayer: bool | None = None
+    nodata: float | None = None
+    gaps: str | None = None
+    remove: tuple[str, ...] = ()
+    as_float: bool = False
+
+    @classmethod
+    def asked(cls, penalty: str | None, refine: bool | None, remove: Iterable[str] | str, **others: Any) -> "Settings":
+        """From the arguments of `denoise`: the refinement runs unless a penalty is named."""
+        kinds = tuple(dict.fromkeys([remove] if isinstance(remove, str) else remove))
+        return cls(
+            "mixed" if penalty is None else penalty,
+            penalty is None if refine is None else refine,
+            remove=kinds,
+            **others,
+        )
 
     def __post_init__(self) -> None:
+        for kind in self.remove:
+            if kind not in DEFECT_KINDS:
+                raise InputError(f"remove takes {', '.join(DEFECT_KINDS)}, not {kind!r}")
         if self.impulses not in IMPULSE_RULES:
             raise InputError(f"impulses must be one of {', '.join(IMPULSE_RULES)}, not {self.impulses!r}")
-        for name, value in (("smoothing", self.smoothing), ("length_scale", self.length_scale)):
+        if self.gaps not in (None, *GAP_RULES):
+            raise InputError(f"gaps must be one of {', '.join(GAP_RULES)}, not {self.gaps!r}")
+        for name in ("smoothing", "length_scale", "strength"):
+            value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number, not {value}")
         if self.sigma is not None and not 0 <= self.sigma < math.inf:

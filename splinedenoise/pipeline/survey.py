@@ -5,29 +5,38 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..noise.grain import blank_areas
 from ..noise.likelihood import Fit, information_share
 from ..noise.model import NoiseModel, Samples
 from ..spline.gcv import Choice, choose_smoothing
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
-from .canvas import Canvas, Window
-from .estimate import estimate_noise, estimate_unclipped_noise
-from .fitting import ROUNDS, fit_plane, fit_trusted
+from .canvas import Canvas
+from .estimate import estimate_noise, estimate_plain_noise
+from .fitting import ROUNDS, Smoother, find_cliffs, fit_plane, fit_trusted
+from .patches import PATCH, patches_of
+from .removal import REACH, find_offsets, label_defects
 from .settings import Settings
 
-_PATCH = 128
-_NOISE_PIXELS = 18 * _PATCH**2
-_GUARD_PIXELS = 4 * _PATCH**2
-_SMOOTHING_SAMPLES = 9 * _PATCH**2
+_NOISE_PIXELS = 18 * PATCH**2
+_GUARD_PIXELS = 4 * PATCH**2
+_SMOOTHING_SAMPLES = 9 * PATCH**2
 _TRUSTED_PIXELS = 55_000
 _MOST_SMOOTHING = 1e4
+# The calmest blocks of skewed noise are those that had fewest photons, so its variance may be this much more.
+_SKEWED_SLACK = 1.2
+# Wide grain is measured where the picture is calmest, and cameras suppress it most there.
+_GRAIN_IN_DETAIL = 1.22
+# The noise's variance is believed to within these factors of its estimate. Texture makes it read high rather than low.
+_VARIANCE_BOUNDS = (0.9, 1.0)
 
 
 @dataclass(frozen=True)
 class Plan:
     """All that a part of the image needs to know about the whole."""
 
+    canvas: Canvas
     settings: Settings
     noise: NoiseModel
     choice: Choice
@@ -42,88 +51,113 @@ class Plan:
         # The clipped samples' values follow the spline, which lengthens its reach.
         stiffness = (1 + 2 * self.choice.smoothing) / trusted
         decay = 1.5 * stiffness**0.25 if self.settings.penalty == "biharmonic" else stiffness**0.5
-        return (48 if self.settings.refine else 24) + 5 * decay * max(self.settings.length_scale, 1)
+        around = (64 if self.settings.refine else 24) + max(map(REACH.__getitem__, self.settings.remove), default=0)
+        return around + 5 * decay * max(self.settings.length_scale, 1)
+
+    def without_defects(self, samples: Samples) -> tuple[Samples, np.ndarray]:
+        """A window's planes with their wide defects as gaps, and the label of each sample."""
+        labels = label_defects(samples, self.noise, self.settings, self.canvas.is_mosaic)
+        return Samples(samples.values, samples.known & (labels == 0)), labels
 
     def fit(self, samples: Samples, channel: int) -> Fit:
         """The spline of one plane, solved to well within the noise."""
-        grain = self.noise.grains[channel]
-        penalty, smoothing = self.penalty(samples.values.shape), self.choice.smoothing
-        tolerance = min(max(grain.least / 200, self.noise.step / 30, 2e-7), 5e-4) / penalty.reach**2
+        noise, penalty = self.noise[channel], self.penalty(samples.values.shape)
+        least = math.sqrt(min(noise.variances[0].values))
+        tolerance = min(max(least / 200, noise.step / 30, 2e-7), 5e-4) / penalty.reach**2
+        # Among few trusted samples, the solver underrates its error.
+        tolerance *= min(2 * noise.impulses.spared**0.5, 1)
+        smooth = Smoother(penalty, self.choice.smoothing, tolerance)
         if self.settings.impulses == "auto":
-            return fit_plane(samples, self.noise, grain, penalty, smoothing, tolerance)
-        return fit_trusted(samples, _trusted(samples, self.settings), penalty, smoothing, tolerance)
+            return fit_plane(samples, noise, smooth)
+        is_paper = self.settings.impulses == "extremes"
+        return fit_trusted(samples, _trusted(samples, self.settings), smooth, None if is_paper else noise)
 
 
 def survey(canvas: Canvas, settings: Settings, margin: int = 0) -> Plan:
-    """Estimate whatever the settings leave open. `margin` widens the GCV curve, as in `choose_smoothing`."""
+    """Estimate what the settings leave open. With a `margin`, the GCV curve is that wide, even for a given lambda."""
+    noise = _find_noise(canvas, settings)
+    if "stripes" in settings.remove:
+        canvas = replace(canvas, offsets=find_offsets(canvas, noise))
+    plan = Plan(canvas, settings, noise, Choice(1.0, ()))
+    choice = _cross_validate(plan, margin) if margin or not settings.smoothing else plan.choice
+    if settings.smoothing:
+        choice = replace(choice, smoothing=settings.smoothing, curve=())
+    # Lambda follows the noise's variance. The network needs the spline as it was chosen, unless it is to smooth more.
+    strength = max(settings.strength, 1) if settings.refine else settings.strength
+    smoothing = min(choice.smoothing * strength * strength, max(choice.smoothing, _MOST_SMOOTHING))
+    return replace(plan, choice=replace(choice, smoothing=smoothing))
+
+
+def _find_noise(canvas: Canvas, settings: Settings) -> NoiseModel:
     sigma = None if settings.sigma is None else settings.sigma / canvas.span
+    samples = patches_of(canvas, _GUARD_PIXELS if settings.impulses == "extremes" else _NOISE_PIXELS)
+    if canvas.is_mosaic:
+        # Its colours are one sensor's pixels, and what one of them hides in texture another may show.
+        samples = Samples(*(part.reshape(1, -1, *part.shape[2:]) for part in (samples.values, samples.known)))
     if settings.impulses == "auto":
-        noise = estimate_noise(_patches(canvas, _NOISE_PIXELS), canvas.level, sigma)
+        noise = estimate_noise(samples, canvas.level, sigma)
     else:
-        samples = _patches(canvas, _GUARD_PIXELS)
-        noise = estimate_unclipped_noise(samples, _trusted(samples, settings), canvas.level, sigma)
-    plan = Plan(settings, noise, Choice(settings.smoothing or 1.0, ()))
-    return plan if settings.smoothing else replace(plan, choice=_cross_validate(canvas, plan, margin))
+        noise = estimate_plain_noise(samples, _trusted(samples, settings), canvas.level, sigma)
+    noise = replace(noise, variances=noise.variances * (canvas.pixels.shape[2] // len(noise.variances)))
+    # The paper's criterion knows only white noise.
+    return noise.whitened() if settings.impulses == "extremes" else noise
 
 
-def _cross_validate(canvas: Canvas, plan: Plan, margin: int) -> Choice:
+def _cross_validate(plan: Plan, margin: int) -> Choice:
+    canvas = plan.canvas
     enough = int(_TRUSTED_PIXELS / max(plan.noise.impulses.spared, 0.01))
-    samples = _patches(canvas, min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2]))
+    samples = patches_of(canvas, min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2]))
     noise, penalty = plan.noise, plan.penalty(samples.values.shape[2:])
     least = 0.003 / max(penalty.diagonal, 1)
     # What photographs usually call for; it only saves steps.
-    guess = max((noise.sigma / 0.14) ** (3.3 if penalty.name == "biharmonic" else 2) / penalty.length**2, 3 * least)
+    contrast = min(noise.sigma / noise.spread, 0.4) / 0.17
+    guess = max(contrast ** (3.3 if penalty.name == "biharmonic" else 2) / penalty.length**2, 3 * least)
     tolerance = max(noise.sigma, noise.step) / 20
-    modelled = plan.settings.impulses == "auto"
-    problems, facts = [], []
-    for channel, grain in enumerate(noise.grains):
-        for patch in range(samples.values.shape[1]):
-            part = samples[channel][patch]
-            if modelled:
-                fit = fit_plane(part, noise, grain, penalty, guess, tolerance, ROUNDS // 2)
-                share, noisy = information_share(fit, noise.impulses, grain.sigma), 1 - fit.exact.mean()
-                # Fisher scoring's working values, which unlike the fitted ones do not lean toward the spline.
-                values, trust, start = fit.spline + (fit.values - fit.spline) / share, fit.trust, fit.spline
-            else:
-                values, trust, start = part.values, _trusted(part, plan.settings).astype(np.float32), None
-                share = noisy = 1
-            if trust.any():
-                problems.append(Problem(values, trust, penalty, start=start))
-                facts.append((share, noisy * grain.sigma**2 / share))
-    if not problems:
+    patches = [plan.without_defects(samples[:, patch])[0] for patch in range(samples.values.shape[1])]
+    trials = [
+        _trial(patch[channel], noise[channel], plan, Smoother(penalty, guess, tolerance))
+        for channel in range(len(samples.values))
+        for patch in patches
+    ]
+    usable = [trial for trial in trials if trial]
+    if not usable:
         return Choice(guess, ())
-    share, variance = np.average(facts, axis=0, weights=[problem.count for problem in problems]).tolist()
+    problems = [problem for problem, *_ in usable]
+    facts, counts = [facts for _, *facts in usable], [problem.count for problem in problems]
+    share, variance = np.average(facts, axis=0, weights=counts).tolist()
     # Strays that land near the truth go unnoticed, and add to the noise.
     variance *= 1 + 2 * noise.impulses.stray
-    # Texture makes sigma read high rather than low.
-    bounds = (0.9 * variance, variance if modelled else math.inf)
+    variance *= 1 if noise.spectrum.is_white else _GRAIN_IN_DETAIL
+    low, high = (factor * variance for factor in _VARIANCE_BOUNDS)
+    high *= _SKEWED_SLACK if noise.grows and noise.spectrum.is_white else 1
+    bounds = (low, math.inf if plan.settings.impulses == "extremes" else high)
     choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds, margin)
     # The working values weigh `share` each, and were given 1.
-    return Choice(choice.smoothing * share, tuple((tried * share, score) for tried, score in choice.curve))
+    curve, wide = (tuple((tried * share, score) for tried, score in part) for part in (choice.curve, choice.wide))
+    return Choice(choice.smoothing * share, curve, wide=wide)
+
+
+def _trial(patch: Samples, noise: NoiseModel, plan: Plan, smooth: Smoother) -> tuple[Problem, float, float] | None:
+    """A patch's smoothing problem, the share of information in its samples, and their variance."""
+    rule, start, share, noisy = plan.settings.impulses, None, 1.0, patch.known
+    values, trust = patch.values, _trusted(patch, plan.settings).astype(np.float32)
+    if rule == "auto":
+        fit = fit_plane(patch, noise, smooth, ROUNDS // 2)
+        share, noisy = information_share(fit, noise), ~fit.exact
+        # Fisher scoring's working values, which unlike the fitted ones do not lean toward the spline.
+        values, trust, start = fit.spline + (fit.values - fit.spline) / share, fit.trust, fit.spline
+    if rule != "extremes":
+        trust = trust * ((values > noise.glare[0]) & (values < noise.glare[1]))
+    if not trust.any():
+        return None
+    if noise.grows and not noise.quantum:
+        # A lamp that was drawn in, or clipped, lacks the noise that its brightness calls for.
+        noisy = noisy * ~blank_areas(patch.values, patch.known)
+    variance = float(np.sum(trust * noisy * noise.deviation(values if start is None else start) ** 2) / trust.sum())
+    cliffs = None if rule == "extremes" else find_cliffs(values, trust, noise, smooth.penalty)
+    grain = None if noise.spectrum.is_white else noise.spectrum.shape
+    return Problem(values, trust, smooth.penalty, None, start, cliffs, grain), share, variance / share
 
 
 def _trusted(samples: Samples, settings: Settings) -> np.ndarray:
     return samples.inner if settings.impulses == "extremes" else samples.known
-
-
-def _patches(canvas: Canvas, budget: int) -> Samples:
-    """About `budget` pixels from all over the image, shaped (channel, patch, row, column)."""
-    parts = [canvas.samples(window) for window in _windows(canvas, budget)]
-    return Samples(np.stack([part.values for part in parts], 1), np.stack([part.known for part in parts], 1))
-
-
-def _windows(canvas: Canvas, budget: int) -> list[Window]:
-    height, width = canvas.shape
-    if height * width <= 1.4 * budget:
-        return [np.s_[:height, :width]]
-    # A small budget is spent on more, smaller patches, and a thin image gets longer ones.
-    side = min(_PATCH, 8 * (math.isqrt(budget // 9) // 8 + 1))
-    rows, columns = min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
-    tops, lefts = (np.linspace(0, n - size, n // size).astype(int) for n, size in ((height, rows), (width, columns)))
-    windows = [np.s_[top : top + rows, left : left + columns] for top in tops for left in lefts]
-    if canvas.gaps is not None:
-        known = np.array([1 - canvas.gaps[window].mean() for window in windows])
-        windows = [window for window, share in zip(windows, known, strict=True) if share >= known.max() / 2]
-    # Steps of the golden ratio spread the choice evenly without falling into columns.
-    order = np.argsort(np.arange(len(windows)) * 0.6180339887 % 1)
-    return [windows[index] for index in order[: max(round(budget / (rows * columns)), 1)]]

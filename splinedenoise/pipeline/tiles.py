@@ -9,7 +9,7 @@ from .holes import Holes
 
 CORE = 768
 # Tiles start on multiples of this, so that the network's coarse grids fall on the same pixels in every tile.
-_ALIGN = 8
+_ALIGN = 16
 _WIDEST_MARGIN = 512
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..files import Image
+from ..results import Denoised
 from .drawing import draw_picture, new_figure
 
 if TYPE_CHECKING:
@@ -13,18 +14,43 @@ if TYPE_CHECKING:
 
 Curve = Sequence[tuple[float, float]]
 
+_KIND_COLOURS = {"spots": (255, 160, 0), "tracks": (255, 60, 200), "stripes": (0, 200, 255)}
 
-def denoising_figure(
-    noisy: Image, replaced: np.ndarray, result: Image, gcv: Curve, psnr: Curve, smoothing: float
-) -> "Figure":
-    figure = new_figure(16, 4.2)
-    first, second, third, fourth = figure.subplots(1, 4)
-    marks = replaced if replaced.shape[2:] in ((), (3,)) else replaced.any(axis=2)
-    draw_picture(first, noisy, "input", result)
-    draw_picture(second, Image.from_array(marks), f"impulses ({replaced.mean():.1%})")
-    draw_picture(third, result, "result")
-    draw_curves(fourth, gcv, psnr, smoothing)
+
+def denoising_figure(noisy: Image, result: Denoised[Image], gcv: Curve, psnr: Curve) -> "Figure":
+    variances = result.noise.variance if result.noise else ()
+    panels = 4 + any(variances)
+    figure = new_figure(4 * panels, 4.2)
+    axes = figure.subplots(1, panels)
+    shown = noisy.with_colour(result.image.colour)
+    draw_picture(axes[0], noisy, "input", shown)
+    _draw_replaced(axes[1], result)
+    draw_picture(axes[2], shown, "result")
+    if gcv:
+        draw_curves(axes[3], gcv, psnr, result.smoothing)
+    if any(variances):
+        _draw_variances(axes[4], variances)
     return figure
+
+
+def _draw_replaced(axes: Any, result: Denoised[Image]) -> None:
+    """Impulses in the colour of the channels that they hit, and each kind of defect in its own."""
+    flags = np.atleast_3d(result.replaced)
+    marks = np.uint8(255) * (flags if flags.shape[2] == 3 else np.repeat(flags.any(axis=2, keepdims=True), 3, axis=2))
+    for kind, taken in result.removed.items():
+        marks[np.atleast_3d(taken).any(axis=2)] = _KIND_COLOURS[kind]
+        label = f"{kind} ({taken.mean():.2%})" + (f", offsets of {result.stripes:.3g}" if kind == "stripes" else "")
+        axes.plot([], [], "s", color=np.divide(_KIND_COLOURS[kind], 255), label=label)
+    draw_picture(axes, Image.from_array(marks), f"replaced ({result.replaced.mean():.1%})")
+    if result.removed:
+        axes.legend(fontsize=8, loc="lower left")
+
+
+def _draw_variances(axes: Any, variances: Sequence[Curve]) -> None:
+    for channel, curve in enumerate(variances):
+        if curve:
+            axes.plot(*zip(*curve, strict=True), "o-", color="rgb"[channel] if len(variances) == 3 else None)
+    axes.set(xlabel="brightness (levels)", ylabel="variance of the noise", ylim=(0, None))
 
 
 def draw_curves(axes: Any, gcv: Curve, psnr: Curve, smoothing: float) -> None:

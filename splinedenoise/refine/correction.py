@@ -9,6 +9,7 @@ import numpy as np
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from .features import describe
+from .light import drift
 from .network import Weights, forward
 
 NETWORKS = {1: "grey", 3: "colour"}
@@ -20,9 +21,13 @@ def refine_planes(fits: Sequence[Fit], noise: NoiseModel) -> np.ndarray:
     planes = np.array([fit.spline for fit in fits])
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
-        features, gate = describe(fits[group], noise.grains[group], noise.impulses)
-        correction = forward(packaged_weights(NETWORKS[together]), features)
-        planes[group] += gate * correction[:, : planes.shape[1], : planes.shape[2]]
+        seen = describe(fits[group], noise[group])
+        correction = forward(packaged_weights(NETWORKS[together]), seen.features)
+        correction = seen.gate * seen.unit * correction[:, : planes.shape[1], : planes.shape[2]]
+        if not noise.is_cut_off:
+            # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
+            correction -= drift(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)
+        planes[group] += correction
     return planes
 
 

@@ -1,56 +1,109 @@
 """What the network sees, for training and for use alike.
 
-Every feature is in the picture's own units and ignores an offset, and the network has no biases. So scaling the
-picture scales the correction exactly, however faint or deep the data, and a flat clean area gets none.
+Every feature ignores an offset and is counted in a `unit` that follows the local noise, as is the correction. So the
+network treats the dark and the bright parts of a frame alike, at any depth and in any units. Features are squashed, so
+that an edge thousands of units high cannot ring across calm ground.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..noise.likelihood import Fit
-from ..noise.model import Grain, Impulses
+from ..noise.model import NoiseModel
 from ..noise.windows import window_sum
 
-# Per channel: five features at each pixel of a 2 x 2 block, and five for the block.
-FEATURES = 5 * 4 + 5
-# The network halves the resolution three times.
-BLOCK = 8
+# The network halves the resolution four times.
+BLOCK = 16
+# The bands of the noise's spectrum that are shown for each channel, as fine and coarse, and for luma and for chroma.
+_FINE, _COARSE, _BANDS = 6, 2, (0, 2, 4, 7)
+# Features level off at this many units.
+_SQUASH = 20
+# Where samples are missing, the spline errs by about this share of the picture's spread, whatever the noise.
+_ERROR_IN_GAPS = 0.15
+# The correction fades on trusted samples as the detail around them passes this many deviations of the noise.
+_GATE_DEVIATIONS = 10
+# It stays open from this density of strays up, since some of those pass for trusted.
+_GATE_STRAYS = 1 / 30
 
 
-def describe(fits: Sequence[Fit], grains: Sequence[Grain], impulses: Impulses) -> tuple[np.ndarray, np.ndarray]:
-    """The features (row / 2, column / 2, feature), padded to whole blocks, and the gate (channel, row, column).
+def feature_count(channels: int) -> int:
+    """Each channel has five at each pixel of a 2 x 2 block, and five for the block. Then come spectrum and skew."""
+    return (5 * 4 + 5) * channels + len(_BANDS) * min(channels, 2) + 1
 
-    The gate scales the correction. It closes on trusted samples as the noise vanishes, so that they stay as they are.
+
+@dataclass(frozen=True)
+class Description:
+    """The features (row / 2, column / 2, feature), padded to whole blocks.
+
+    The network's output is multiplied by `unit` (row, column) and `gate` (channel, row, column). The gate closes on
+    trusted samples as the noise vanishes, so that they stay as they are. `sigma` is the noise at each sample.
     """
+
+    features: np.ndarray
+    unit: np.ndarray
+    gate: np.ndarray
+    sigma: np.ndarray
+
+
+def describe(fits: Sequence[Fit], noise: NoiseModel) -> Description:
+    """`noise` has a channel for each of the fits."""
     height, width = fits[0].spline.shape
-    padding = ((0, -height % BLOCK), (0, -width % BLOCK))
-    ragged = height % BLOCK or width % BLOCK
-    stray = impulses.stray + abs(impulses.warm) / 4
-    features, gates = [], []
-    for fit, grain in zip(fits, grains, strict=True):
-        planes = (fit.spline, fit.values, fit.trust, fit.exact, fit.inner)
-        u, z, trust, exact, inner = (np.pad(p, padding, "symmetric") for p in planes) if ragged else planes
-        down, across = np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])
-        detail = window_sum(down * down + across * across, 7) / 49
-        contrast = np.sqrt(grain.sigma**2 + detail)
-        residual, doubt = z - u, 1 - trust
-        # A rejected sample may be right after all; an extreme one only if the detail around it reaches that far.
-        plausible = np.where(inner, 1, np.maximum(1 - residual * residual / (9 * detail + 1e-20), 0))
-        rejected = plausible * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
-        for plane in (down, across, trust * residual, contrast * doubt, rejected):
-            features += [plane[row::2, column::2] for row in (0, 1) for column in (0, 1)]
-        level, noisy = _block_mean(u), 1 - _block_mean(exact.astype(np.float32))
-        features += [
-            noisy * grain.sigma,
-            noisy * np.interp(level, grain.brightness, grain.fine),
-            noisy * np.interp(level, grain.brightness, grain.coarse) / 2,
-            2 * stray**0.5 * _block_mean(contrast),
-            _band_pass(level),
-        ]
-        gate = np.minimum(doubt + 30 * stray + 5 * max(grain.sigma, min(grain.coarse)) / (contrast + 1e-12), 1)
-        gates.append((gate * ~exact)[:height, :width])
-    return np.moveaxis(np.array(features, np.float32), 0, -1), np.array(gates)
+    fits = [_padded(fit) for fit in fits]
+    deviations = _deviations(np.array([fit.spline for fit in fits]), noise)
+    sigma = np.sqrt(np.mean(deviations * deviations, axis=0))
+    missing = 1 - noise.impulses.spared + noise.impulses.stray + noise.gaps
+    least = np.hypot(_ERROR_IN_GAPS * noise.spread * missing**0.5, max(noise.step, noise.quantum) / 4)
+    unit = np.broadcast_to(np.hypot(sigma, np.float32(least)), fits[0].spline.shape)
+    described = [_channel(fit, deviation, unit, noise) for fit, deviation in zip(fits, deviations, strict=True)]
+    features = [plane for planes, _ in described for plane in planes]
+
+    strength = _block_mean(sigma / unit)
+    for power in (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]:
+        features += [strength * np.float32(power[band] ** 0.5 - 1) for band in _BANDS]
+    features.append(_block_mean(np.minimum(np.float32(max(noise.gain or 0, noise.quantum)) / unit, 4)))
+    stacked = np.array(features, np.float32)
+    stacked /= np.sqrt(1 + np.square(stacked * np.float32(1 / _SQUASH)))
+    sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
+    gates = np.array([gate[:height, :width] for _, gate in described])
+    return Description(np.moveaxis(stacked, 0, -1), unit[:height, :width], gates, sigmas)
+
+
+def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -> tuple[list[np.ndarray], np.ndarray]:
+    u, per_unit = fit.spline, 1 / unit
+    down, across = np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])
+    detail = window_sum(down * down + across * across, 7) / 49
+    contrast = np.sqrt(sigma * sigma + detail)
+    residual, doubt = fit.values - u, 1 - fit.trust
+    # A rejected sample may be right after all; an extreme one only if the detail around it reaches that far.
+    plausible = np.where(fit.inner, 1, 1 - np.minimum(residual * residual, 9 * detail + 1e-20) / (9 * detail + 1e-20))
+    rejected = plausible * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
+    features = []
+    for plane in (down, across, fit.trust * residual, contrast * doubt, rejected):
+        scaled = plane * per_unit
+        features += [scaled[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+    stray, spectrum = noise.impulses.stray + abs(noise.impulses.warm) / 4, noise.spectrum
+    fine, coarse = (((spectrum.luma[band] + 2 * spectrum.chroma[band]) / 3) ** 0.5 for band in (_FINE, _COARSE))
+    strength = _block_mean(~fit.exact * sigma * per_unit)
+    features += [strength, strength * fine, strength * coarse / 2, 2 * stray**0.5 * _block_mean(contrast * per_unit)]
+    features.append(_band_pass(_block_mean(u)) / _block_mean(unit))
+    gate = doubt + stray / _GATE_STRAYS + _GATE_DEVIATIONS * max(coarse, 1) * sigma / (contrast + 1e-12)
+    return features, np.minimum(gate, 1) * ~fit.exact
+
+
+def _deviations(planes: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """The noise at each sample, from its neighbourhood's brightness, but not from that of a lamp beside it."""
+    own = noise.deviation(planes)
+    if own.shape != planes.shape:
+        return own
+    wide = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "edge")
+    return np.minimum(noise.deviation(window_sum(wide, 3)[:, 1:-1, 1:-1] / 9), 2 * own)
+
+
+def _padded(fit: Fit) -> Fit:
+    padding = [(0, -length % BLOCK) for length in fit.spline.shape]
+    return fit.map(lambda plane: np.pad(plane, padding, "symmetric")) if np.any(padding) else fit
 
 
 def _band_pass(level: np.ndarray) -> np.ndarray:

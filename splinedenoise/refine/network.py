@@ -1,4 +1,4 @@
-"""The network's forward pass: a three-level U-Net of 3 x 3 convolutions and ReLU, as float32 matrix products.
+"""The network's forward pass: a four-level U-Net of 3 x 3 convolutions and ReLU, as float32 matrix products.
 
 Fields are shaped (row, column, channel), and each weight matrix (inputs, outputs) with its inputs in that order too.
 """
@@ -12,7 +12,7 @@ from .convolution import Field, convolve
 Weights = Mapping[str, np.ndarray]
 
 # The residual blocks at each level, on the way down and again on the way up. The last level is passed once.
-BLOCKS = (2, 1, 1)
+BLOCKS = (2, 1, 1, 1)
 
 
 def forward(weights: Weights, features: np.ndarray) -> np.ndarray:

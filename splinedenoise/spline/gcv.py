@@ -15,12 +15,13 @@ _RATIO = 2.5
 class Choice:
     """The chosen lambda, and (lambda, GCV score) at every value tried, in rising order.
 
-    `variance` is the noise that the residuals show near that lambda.
+    `variance` is the noise that the residuals show near that lambda. `wide` carries the curve on, for drawing.
     """
 
     smoothing: float
     curve: tuple[tuple[float, float], ...]
     variance: float = 0.0
+    wide: tuple[tuple[float, float], ...] = ()
 
 
 def choose_smoothing(
@@ -35,7 +36,7 @@ def choose_smoothing(
 
     GCV is Mallows' `RSS + 2 sigma^2 trace` with the fit's own estimate of sigma^2, which fails at low noise, where the
     curve is flat. Given bounds on the noise `variance`, lambda stays between Mallows' choices for those bounds.
-    The curve is carried on to `margin` steps each side of the choice.
+    The wide curve goes on to `margin` steps each side of the choice.
     """
     count = sum(problem.count for problem in problems)
     guess = min(max(guess, bounds[0]), bounds[1])
@@ -58,9 +59,11 @@ def choose_smoothing(
     # The middle one of three minima is GCV's, held between the other two.
     best = _descend((mallows(variance[0]), gcv, mallows(variance[1])), first, last)
     rss, freedom = misfit(round(best))
-    steps = sorted({*misfits, *range(round(best) - margin, round(best) + margin + 1)})
-    curve = tuple((guess * _RATIO**step, gcv(step)) for step in steps)
-    return Choice(guess * _RATIO**best, curve, float(rss / max(freedom, 1e-30)))
+    curve, wide = (
+        tuple((guess * _RATIO**step, gcv(step)) for step in sorted({*misfits, *further}))
+        for further in ((), range(round(best) - margin, round(best) + margin + 1))
+    )
+    return Choice(guess * _RATIO**best, curve, float(rss / max(freedom, 1e-30)), wide)
 
 
 def _descend(scores: Sequence[Callable[[int], float]], first: float, last: float) -> float:

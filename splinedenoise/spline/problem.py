@@ -1,10 +1,12 @@
 """Weighted samples and a penalty: a smoothing problem that lacks only its lambda."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .cliffs import Cliffs
 from .penalties import Penalty
 from .solver import System, dot
 
@@ -17,6 +19,7 @@ class Problem:
     """Minimise `sum w (A u - z)^2 + lambda u'Ru` over the nodal values u.
 
     `basis` is A; without it every sample is a node. Arrays are flat, and each solve starts from the one before.
+    `grain` turns white noise into noise like the samples', so that the trace counts what the spline takes of that.
     """
 
     def __init__(
@@ -26,7 +29,13 @@ class Problem:
         penalty: Penalty,
         basis: sparse.csr_array | None = None,
         start: np.ndarray | None = None,
+        cliffs: Cliffs | None = None,
+        grain: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
+        self._cliffs, self._grain = cliffs, grain
+        if cliffs:
+            weights = weights * ~cliffs.doubtful
+            values, start = values - cliffs.pilot, None if start is None else start - cliffs.pilot
         self.values, self.weights, self.penalty, self.basis = values.ravel(), weights.ravel(), penalty, basis
         self._gram = self.weights if basis is None else (basis.T @ basis.multiply(self.weights[:, None])).tocsr()
         # Constants are free of charge, and removing the mean saves precision.
@@ -42,16 +51,22 @@ class Problem:
 
     def solve(self, smoothing: float, tolerance: float) -> np.ndarray:
         """The nodal values, to within about `tolerance`."""
-        self._centred = System(self._gram, self.penalty, smoothing).solve(self._rhs, self._centred, tolerance)
-        return self._centred + self._mean
+        self._centred = System(self._gram, self.penalty, smoothing).solve(
+            self._load(smoothing), self._centred, tolerance
+        )
+        u = self._centred + self._mean
+        return u + self._cliffs.pilot.ravel() if self._cliffs else u
 
     def misfit(self, smoothing: float, tolerance: float) -> tuple[float, float]:
         """The weighted residual sum of squares, and its degrees of freedom `n - trace(H)`."""
         system = System(self._gram, self.penalty, smoothing)
-        self._centred = system.solve(self._rhs, self._centred, tolerance * self._care(smoothing))
+        self._centred = system.solve(self._load(smoothing), self._centred, tolerance * self._care(smoothing))
         residuals = self.values - self._mean - self._to_samples(self._centred)
         freedom = [self._residual_freedom(system, smoothing, index) for index in range(len(self._probes))]
         return dot(self.weights * residuals, residuals), float(np.mean(freedom))
+
+    def _load(self, smoothing: float) -> np.ndarray:
+        return self._rhs + smoothing * self._cliffs.load.ravel() if self._cliffs else self._rhs
 
     def _residual_freedom(self, system: System, smoothing: float, index: int) -> float:
         """`e'(I - H)e` for a probe e, as the minimum of the functional: its error is the solver's squared."""
@@ -78,6 +93,9 @@ class Problem:
             return np.diag(np.sqrt(self.values.size * self._presence))
         count = int(np.clip(_PROBED_SAMPLES // max(self.count, 1), 1, _MOST_PROBES))
         signs = np.random.default_rng(0).integers(0, 2, (count, self.values.size), np.int8) * 2 - 1
+        if self._grain:
+            planes = signs.astype(self.values.dtype).reshape(count, *self.penalty.mesh.shape)
+            signs = np.array([self._grain(plane).ravel() for plane in planes])
         return signs * np.sqrt(self._presence)
 
     def _to_nodes(self, samples: np.ndarray) -> np.ndarray:

@@ -9,16 +9,8 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from splinedenoise import InputError, denoise
-from splinedenoise.noise.windows import cell_sum, window_sum
 
 both_modes = pytest.mark.parametrize("refine", [False, True])
-
-
-def test_window_sums_match_their_definitions():
-    field = np.random.default_rng(0).random((2, 7, 10), np.float32)
-    expected = ndimage.correlate(field, np.ones((1, 5, 5)), mode="constant")
-    np.testing.assert_allclose(window_sum(field, 5), expected, rtol=1e-6)
-    assert cell_sum(field, 4)[1, 1, 2] == pytest.approx(field[1, 4:, 8:].sum())
 
 
 @pytest.mark.parametrize("clean", [CAMERA[::2, ::2], CHELSEA[:200, :300]], ids=["grey", "colour"])
@@ -130,11 +122,12 @@ def test_noise_that_grows_with_brightness_is_smoothed():
     assert decibels(GREY, 8.0 * denoise(counts, penalty="mixed").image) > decibels(GREY, 8.0 * counts) + 4
 
 
-def test_dense_random_values_are_found():
+@pytest.mark.parametrize("density", [0.4, 0.65])
+def test_dense_random_values_are_found(density):
     rng = np.random.default_rng(7)
-    noisy = np.where(rng.random(GREY.shape) < 0.4, rng.integers(0, 256, GREY.shape), GREY).astype(np.uint8)
+    noisy = np.where(rng.random(GREY.shape) < density, rng.integers(0, 256, GREY.shape), GREY).astype(np.uint8)
     result = denoise(noisy, penalty="mixed")
-    assert result.noise.random_density == pytest.approx(0.4, abs=0.06)
+    assert result.noise.random_density == pytest.approx(density, abs=0.06)
     assert decibels(GREY, result.image) > decibels(GREY, ndimage.median_filter(noisy, 5)) + 1
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 from splinedenoise import denoise
 from splinedenoise.refine.convolution import Field, convolve
 from splinedenoise.refine.correction import NETWORKS, packaged_weights
-from splinedenoise.refine.features import FEATURES
+from splinedenoise.refine.features import feature_count
 from splinedenoise.refine.network import forward
 
 
@@ -32,8 +32,9 @@ def plain_forward(weights, features):
 
     top = block(block(plain_convolution(features, weights["first"]), "down0_0"), "down0_1")
     middle = block(shrink(top, "shrink0"), "down1_0")
-    bottom = block(shrink(middle, "shrink1"), "down2_0")
-    middle = block(middle + spread(bottom @ weights["grow1"]), "up1_0")
+    low = block(shrink(middle, "shrink1"), "down2_0")
+    low = block(low + spread(block(shrink(low, "shrink2"), "down3_0") @ weights["grow2"]), "up2_0")
+    middle = block(middle + spread(low @ weights["grow1"]), "up1_0")
     top = block(block(top + spread(middle @ weights["grow0"]), "up0_0"), "up0_1")
     return np.moveaxis(spread(plain_convolution(top, weights["last"])), -1, 0)
 
@@ -47,13 +48,13 @@ def test_strips_match_a_plain_convolution(shape):
 
 @pytest.mark.parametrize(("channels", "name"), NETWORKS.items())
 def test_forward_pass_matches_a_plain_one(channels, name):
-    features = np.random.default_rng(1).standard_normal((12, 20, FEATURES * channels), np.float32)
+    features = np.random.default_rng(1).standard_normal((16, 24, feature_count(channels)), np.float32)
     expected = plain_forward(packaged_weights(name), features)
     np.testing.assert_allclose(forward(packaged_weights(name), features), expected, atol=1e-4 * np.abs(expected).max())
 
 
-def test_weights_fit_in_three_megabytes():
-    assert 0 < sum(path.stat().st_size for path in (ROOT / "splinedenoise/refine/weights").iterdir()) <= 3_000_000
+def test_weights_fit_in_eight_megabytes():
+    assert 0 < sum(path.stat().st_size for path in (ROOT / "splinedenoise/refine/weights").iterdir()) <= 8_000_000
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)

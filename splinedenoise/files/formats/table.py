@@ -80,6 +80,7 @@ class Format:
     several_frames: bool = True
     unlike_frames: bool = False
     longest_side: int = 2**31 - 1
+    floats: bool = False
 
     @property
     def codec(self) -> ModuleType:
@@ -96,7 +97,7 @@ FORMATS = {format.name: format for format in (
     Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _png_depth,
            alpha=True, keeps=(ICC, EXIF, RESOLUTION, TIMING, GAMMA)),
     Format("TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", _tiff_depth, ("grey", "rgb", "cmyk"),
-           alpha=True, bands=True, keeps=(ICC, EXIF, RESOLUTION, IMAGEJ, GEO), unlike_frames=True),
+           alpha=True, bands=True, keeps=(ICC, EXIF, RESOLUTION, IMAGEJ, GEO), unlike_frames=True, floats=True),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", lambda _: _EIGHT_BITS,
            ("grey", "rgb", "cmyk"), keeps=(ICC, EXIF, RESOLUTION), several_frames=False, longest_side=65500),
     Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", lambda _: _EIGHT_BITS, ("rgb",),
@@ -112,8 +113,9 @@ FORMATS = {format.name: format for format in (
     Format("PNM", "netpbm", (".pnm",), None, _pnm_depth, unlike_frames=True),
     Format("PAM", "netpbm", (".pam",), rb"P7[\r\n]", _netpbm_depth, ("grey", "rgb", "cmyk"),
            alpha=True, unlike_frames=True),
-    Format("PFM", "netpbm", (".pfm",), rb"P[Ff]\s", lambda _: (np.dtype(np.float32), None), several_frames=False),
-    Format("NPY", "npy", (".npy",), rb"\x93NUMPY", _own_depth, alpha=True, bands=True),
+    Format("PFM", "netpbm", (".pfm",), rb"P[Ff]\s", lambda _: (np.dtype(np.float32), None),
+           several_frames=False, floats=True),
+    Format("NPY", "npy", (".npy",), rb"\x93NUMPY", _own_depth, alpha=True, bands=True, floats=True),
 )}
 # fmt: on
 

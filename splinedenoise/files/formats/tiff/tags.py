@@ -8,7 +8,7 @@ from PIL.TiffImagePlugin import ImageFileDirectory_v2
 from tifffile import DATATYPE, TiffPage, TiffWriter, imagej_metadata_tag
 
 from ... import exif
-from ...metadata import Metadata, Resolution, TiffNotes, resolution_from
+from ...metadata import GDAL_NODATA, Metadata, Resolution, TiffNotes, resolution_from
 from .photometric import is_min_is_white
 
 # DocumentName, Make, Model, DateTime, Artist and Copyright, which EXIF shares with TIFF.
@@ -16,7 +16,7 @@ _TEXT_TAGS = (269, 271, 272, 306, 315, 33432)
 _EXIF_DIRECTORY, _INTEROPERABILITY_DIRECTORY = 34665, 40965
 _DIRECTORIES = {_EXIF_DIRECTORY: "ExifTag", 34853: "GPSTag"}
 _IMAGEJ_TAGS = (50838, 50839)
-_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
+_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112)
 # What Pillow raises for EXIF that it cannot parse or serialise.
 _BAD_EXIF = (SyntaxError, ValueError, TypeError, KeyError, OSError, struct.error)
 
@@ -30,7 +30,7 @@ def read_metadata(file: BinaryIO, page: TiffPage, frame_count: int) -> Metadata:
         description=first.description if first.is_imagej else page.description,
         layout=(frame_count, page.shape, str(page.dtype)) if describes_frames else None,
         imagej_tags=_imagej_tags(first) if page.index == 0 else (),
-        geo_tags=_geo_tags(page) if is_upright else (),
+        geo_tags=_geo_tags(page, is_upright),
         min_is_white=is_min_is_white(page),
     )
     return Metadata(icc_profile=page.iccprofile, exif=_exif_block(file, page), resolution=_resolution(page), tiff=notes)
@@ -52,8 +52,11 @@ def _imagej_tags(page: TiffPage) -> tuple[Any, ...]:
     return imagej_metadata_tag(contents, "<") if isinstance(contents, dict) else ()
 
 
-def _geo_tags(page: TiffPage) -> tuple[Any, ...]:
-    tags = [page.tags[code] for code in _GEO_TAGS if code in page.tags]
+def _geo_tags(page: TiffPage, is_upright: bool) -> tuple[Any, ...]:
+    tags = [page.tags[code] for code in _GEO_TAGS if code in page.tags and is_upright]
+    # A stack may declare its no-data value once, and turning a page does not change it.
+    if nodata := page.tags.get(GDAL_NODATA, page.parent.pages.first.tags.get(GDAL_NODATA)):
+        tags.append(nodata)
     return tuple(
         (tag.code, tag.dtype, tag.count, tag.value.encode() if isinstance(tag.value, str) else tag.value, False)
         for tag in tags

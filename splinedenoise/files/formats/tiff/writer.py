@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any, BinaryIO, cast
 
+import numpy as np
 from tifffile import TiffWriter
 
 from ....errors import InputError
+from ....levels import type_range
 from ... import exif
 from ...image import MODEL_CHANNELS, Image
+from ...metadata import TiffNotes
 from ..codec import WriteJob
 from .photometric import negative
 from .tags import write_exif
@@ -20,6 +23,8 @@ _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _CLASSIC_BYTES = 2**32 - 2**25
 _PAGE_BYTES = 1024
 _STACK_LINES = re.compile(r"^(images|channels|slices|frames|hyperstack|mode)=.*\n?", re.MULTILINE)
+_OME_TYPE = re.compile(r'(<(?:\w+:)?Pixels\b[^>]*?\sType=)"\w+"')
+_OME_BITS = re.compile(r'(<(?:\w+:)?Pixels\b[^>]*?\sSignificantBits=)"\d+"')
 
 
 class _WithoutDescriptor(io.BufferedIOBase):
@@ -55,9 +60,15 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
             pixels, notes = image.pixels, image.metadata.tiff
             if is_imagej and notes and notes.min_is_white and image.channels == 1:
                 # There it is only a way of display, and the calibration applies to the stored values.
-                pixels, options["photometric"] = negative(pixels, image.white), "miniswhite"
+                pixels, options["photometric"] = negative(pixels, _stored_white(image, notes)), "miniswhite"
             contiguous = is_imagej and "bitspersample" not in options and pixels.dtype != bool
             writer.write(pixels, contiguous=contiguous, metadata=None, software="splinedenoise", **options)
+
+
+def _stored_white(image: Image, notes: TiffNotes) -> float | None:
+    """The level that the samples were subtracted from when they were read, also if they have since become floats."""
+    stored = np.dtype(notes.layout[2]) if notes.layout and image.white is None else None
+    return image.white if stored is None or stored.kind == "f" else sum(type_range(stored))
 
 
 def _layout(image: Image) -> dict[str, Any]:
@@ -93,6 +104,8 @@ def _tags(writer: TiffWriter, image: Image, job: WriteJob) -> dict[str, Any]:
             options["extratags"] += notes.imagej_tags
         elif notes.is_imagej:
             description = _STACK_LINES.sub("", description).rstrip("\n") + f"\nimages={job.count}\n"
+        elif notes.layout and notes.layout[:2] == (job.count, image.pixels.shape) and image.pixels.dtype == "float32":
+            description = _OME_BITS.sub(r'\1"32"', _OME_TYPE.sub(r'\1"float"', description))
         elif notes.layout != (job.count, image.pixels.shape, str(image.pixels.dtype)):
             # tifffile's JSON and OME's XML give the shape, and would now make readers misread the pages.
             if description.rstrip().endswith("OME>"):

@@ -1,0 +1,67 @@
+"""Dead and hot rows and columns, whole or partial."""
+
+import numpy as np
+
+from ..noise.model import NoiseModel
+from ..noise.windows import run_sum
+
+# Pixels: the shortest line that holds one value, and the widest of any kind.
+_SHORTEST_STUCK, _WIDEST = 41, 3
+# One that only stands out must be this long, because a pole or a mast does too.
+SHORTEST = 81
+# This share of a line's samples departs from both sides, by this many deviations.
+_STEADY, _DEPARTURE = 0.8, 3
+# The lines beside it agree with their outer neighbours to within this share of that. Optics would spread it to them.
+_SHARP = 0.25
+
+
+def find_lines(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """The samples of one plane that belong to dead or hot lines."""
+    sigma = np.broadcast_to(noise.least_scale(values), values.shape)
+    turned = (np.ascontiguousarray(field.T) for field in (values, known, sigma))
+    return _columns(values, known, sigma) | _columns(*turned).T
+
+
+def _columns(values: np.ndarray, known: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    found = np.zeros(values.shape, bool)
+    if len(values) < _SHORTEST_STUCK or values.shape[1] < 2 * _WIDEST + 3:
+        return found
+    # Beyond the border, the columns on the line's other side stand in.
+    before, after = values[:, _WIDEST : _WIDEST + 2][:, ::-1], values[:, -_WIDEST - 2 : -_WIDEST][:, ::-1]
+    wide = np.hstack([before, values, after])
+    steps = np.diff(wide)
+    for width in range(1, _WIDEST + 1):
+        count = values.shape[1] - width + 1
+        outer_left, left, right, outer_right = (
+            steps[:, shift : shift + count] for shift in (0, 1, width + 1, width + 2)
+        )
+        departure = np.minimum(np.abs(left), np.abs(right))
+        out = (
+            (left * right < 0)
+            & (departure > np.abs(left + right))
+            & (departure > _DEPARTURE * sigma[:, :count])
+            & known[:, :count]
+        )
+        # Few columns have any such samples to speak of.
+        at = np.flatnonzero(np.count_nonzero(out, axis=0) >= _STEADY * SHORTEST)
+        sign = np.sign(left[:, at]) * out[:, at]
+        spread = np.maximum(*(np.abs(run_sum(side[:, at] * sign, SHORTEST)) for side in (outer_left, outer_right)))
+        middles = np.abs(run_sum(sign, SHORTEST)) >= _STEADY * SHORTEST
+        middles &= spread < _SHARP * run_sum(departure[:, at] * out[:, at], SHORTEST)
+        for shift in range(width):
+            found[:, at + shift] |= run_sum(middles, SHORTEST) > 0
+    return found | _stuck(values, known)
+
+
+def _stuck(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Columns that hold one value while those on both sides of them change, whatever the picture's level is."""
+    same = np.zeros(values.shape, bool)
+    same[1:] = (values[1:] == values[:-1]) & known[1:]
+    at = np.flatnonzero(np.count_nonzero(same, axis=0) >= _SHORTEST_STUCK - 1)
+    middles = run_sum(same[:, at], _SHORTEST_STUCK) >= _SHORTEST_STUCK - 1
+    for side in (-_WIDEST, _WIDEST):
+        beside = np.where((at + side < 0) | (at + side >= values.shape[1]), at - side, at + side)
+        middles &= run_sum(same[:, beside], _SHORTEST_STUCK) < _SHORTEST_STUCK / 2
+    found = np.zeros(values.shape, bool)
+    found[:, at] = run_sum(middles, _SHORTEST_STUCK) > 0
+    return found

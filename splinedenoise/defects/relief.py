@@ -1,0 +1,46 @@
+"""What stands above the ground around it, in one plane. The detectors of wide defects share this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..noise.model import NoiseModel, Samples
+from ..noise.windows import window_max
+
+# The ground, a maximum of minima, lies about this many deviations under the mean of pure noise.
+_GROUND_BIAS = 2
+# Salt or pepper from this density up would hide the ground, and is left to the likelihood.
+_DENSE = 0.005
+
+
+@dataclass(frozen=True)
+class Relief:
+    """Each sample's `height` above the ground, 0 in gaps, and the noise's deviation `sigma` on that ground."""
+
+    height: np.ndarray
+    sigma: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, usable: np.ndarray, noise: NoiseModel, side: int, sign: int = 1) -> "Relief":
+        """The ground passes under all that is narrower than `side`, and follows slopes and edges.
+
+        With a `sign` of -1 the picture is turned over.
+        """
+        ground = window_max(-window_max(np.where(usable, -sign * values, -np.inf), side), side)
+        ground = np.where(usable, ground, sign * values)
+        sigma = np.broadcast_to(noise.least_scale(sign * ground), values.shape)
+        return cls((sign * values - ground - _GROUND_BIAS * sigma) * usable, sigma)
+
+
+def usable_samples(samples: Samples, noise: NoiseModel) -> np.ndarray:
+    usable = samples.known
+    for end, density in ((samples.low, noise.impulses.pepper), (samples.high, noise.impulses.salt)):
+        usable = usable & ~end if density > _DENSE else usable
+    return usable
+
+
+def patches_around(plane: np.ndarray, at: tuple[np.ndarray, ...], reach: int) -> np.ndarray:
+    """The square around each place, flattened, with the border repeated."""
+    steps = np.arange(-reach, reach + 1)
+    rows, columns = (np.clip(place[:, None] + steps, 0, size - 1) for place, size in zip(at, plane.shape, strict=True))
+    return plane[rows[:, :, None], columns[:, None, :]].reshape(len(rows), len(steps) ** 2)

@@ -1,0 +1,64 @@
+"""Bright or dark blobs that stand alone on calm ground: gamma hits, zingers, dust and specks."""
+
+import numpy as np
+
+from ..noise.model import NoiseModel
+from ..noise.windows import extents, in_large_group, label, window_max
+from .relief import Relief, patches_around
+
+# Pixels across a spot's core.
+_WIDEST = 7
+# Small marks in a row that is wider than a spot are a word of small print, if they have this many pixels together.
+_WORD = 28
+# Deviations: a spot's peak is this high, its core at least this, and its skirt this.
+_PEAK, _CORE, _SKIRT = 6, 3, 1.5
+# The core is what exceeds this share of the peak.
+_CORE_SHARE = 0.35
+# The peak is this many times the typical relief around it, or it is one bump of a texture.
+_ALONE = 6
+# It rises above the typical level around it by this share of its height, or it is a hole in a letter.
+_ABOVE_SURROUNDINGS = 0.5
+# Each pixel of a skirt has under this share of the height of the one before.
+_SKIRT_FALL = 0.7
+# Pixels: how far the surroundings reach, and how far the skirt does.
+_SURROUNDINGS, _SKIRT_REACH = 7, 3
+
+
+def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """The samples of one plane that belong to spots, skirts included."""
+    return _raised(values, usable, noise, 1) | _raised(values, usable, noise, -1)
+
+
+def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int) -> np.ndarray:
+    relief = Relief.of(values, usable, noise, _WIDEST + 4, sign)
+    height, highest = relief.height, window_max(relief.height, _WIDEST + 4)
+    peaks = (height > _PEAK * relief.sigma) & (height == window_max(height, 3))
+    if not peaks.any():
+        return peaks
+    cores = height > np.maximum(_CORE * relief.sigma, _CORE_SHARE * highest)
+    # Marks closer together than a dot is to its letter count as one. Thicker ones stand further apart.
+    thick = ~window_max(~cores, 3)
+    reach = window_max(cores, 3) | window_max(thick, 7)
+    groups, strokes = label(reach), in_large_group(cores, length=_WIDEST + 1)
+    is_picture = (np.bincount(groups[strokes], minlength=groups.max() + 1) > 0) | _is_word(groups, cores)
+    cores &= ~is_picture[groups]
+
+    at = np.nonzero(peaks & cores)
+    is_alone = height[at] > _ALONE * np.median(np.abs(patches_around(height, at, _SURROUNDINGS)), axis=1)
+    level = np.median(patches_around(values, at, _SURROUNDINGS), axis=1)
+    # The tip of something larger has a rim that is nearly as high on one side.
+    rim = np.where(window_max(cores, 3) & ~cores & usable, sign * values, -np.inf)
+    is_alone &= patches_around(rim, at, _WIDEST // 2 + 1).max(axis=1) < sign * values[at] - _CORE_SHARE * height[at]
+    peaks[:] = False
+    peaks[at] = is_alone & (sign * (values[at] - level) > _ABOVE_SURROUNDINGS * height[at])
+    spots = cores & window_max(peaks, 2 * _WIDEST - 3)
+    found = window_max(spots, 3)
+    for _ in range(_SKIRT_REACH - 1):
+        # A skirt only falls, so it does not run on into a stroke nearby.
+        found |= (height > _SKIRT * relief.sigma) & (height < window_max(height * found, 3) * _SKIRT_FALL)
+    return found
+
+
+def _is_word(groups: np.ndarray, cores: np.ndarray) -> np.ndarray:
+    sizes, lengths = extents(groups, cores)
+    return (sizes > _WORD) & (lengths > _WIDEST + 2)

@@ -1,0 +1,40 @@
+"""Cosmic rays, which did not pass through the optics and so are sharper than any star or spectral line.
+
+Light spread by a Gaussian of width w, from any number of sources, obeys `sqrt(a b) >= exp(-1 / 2w^2) z` for the heights
+a, z and b of three pixels in a row. A track breaks that across its width, whatever its direction and length.
+"""
+
+import math
+
+import numpy as np
+
+from ..noise.model import NoiseModel
+from ..noise.windows import window_max, window_sum
+from .relief import Relief
+
+# The least w, in pixels: stars 1.5 pixels across at half their height.
+SHARPEST_OPTICS = 0.64
+# Pixels. The sky passes under anything narrower.
+_SKY = 9
+# Deviations: a track is at least this high, and the pixels beside it are granted this much more than they show.
+_LOWEST, _GRANTED = 4.5, 1.5
+# A pixel with this many found ones in its 5 x 5 window is inside a thick track.
+_ENCLOSED = 19
+
+
+def find_tracks(
+    values: np.ndarray, usable: np.ndarray, noise: NoiseModel, optics: float = SHARPEST_OPTICS
+) -> np.ndarray:
+    """The samples of one plane that belong to tracks, and those that touch them."""
+    relief = Relief.of(values, usable, noise, _SKY)
+    sigma = np.broadcast_to(noise.least_scale(values), values.shape)
+    # Nothing is known of a gap or beyond the border, so there the bound holds.
+    granted = np.where(usable, np.maximum(relief.height, 0) + _GRANTED * sigma, np.inf)
+    granted = np.pad(granted, 1, constant_values=np.inf)
+    beside = np.sqrt(np.minimum(granted[1:-1, 2:] * granted[1:-1, :-2], granted[2:, 1:-1] * granted[:-2, 1:-1]))
+    sharp = (relief.height > _LOWEST * relief.sigma) & (beside < math.exp(-0.5 / optics**2) * relief.height)
+    touching = window_max(sharp, 3)
+    # The foot of a star is kept, or the gap would be filled from its bright flank.
+    uphill = window_max(relief.height * ~touching, 3) > np.maximum(relief.height, _LOWEST * relief.sigma)
+    found = sharp | (touching & ~uphill)
+    return found | (window_sum(found, 5) >= _ENCLOSED)

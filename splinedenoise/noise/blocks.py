@@ -1,0 +1,93 @@
+"""Cosine transforms of small blocks, in which noise and picture fall at different frequencies.
+
+Coefficients of a block's first row and column are never used. That hides slopes, stripes and upright edges.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..spline.mesh import Mesh
+from ..spline.penalties import Penalty
+from ..spline.problem import Problem
+
+# Light enough a smoothing that the spline nearly interpolates, and heavy enough to converge in a few steps.
+_FILL_SMOOTHING = 0.3
+# A trace of weight at the mean, as a share of the mean weight, keeps holes from calling for the slow solver.
+_HOLE_WEIGHT = 2e-3
+# The fill is solved to this share of a typical difference between neighbours, as so many samples show it.
+_FILL_TOLERANCE, _GLANCED_SAMPLES = 0.2, 4096
+# Below this share of missing samples, filling takes too little of the noise to be worth measuring.
+_FEW_MISSING = 0.01
+
+
+@dataclass(frozen=True)
+class Filled:
+    """Patches (patch, row, column) whose samples that are not `good` were interpolated.
+
+    `white` is simulated noise of unit variance, filled alike, which shows how much of any noise is left at each
+    frequency. It is None where all is left.
+    """
+
+    values: np.ndarray
+    good: np.ndarray
+    white: np.ndarray | None
+
+    @classmethod
+    def of(cls, values: np.ndarray, good: np.ndarray) -> "Filled":
+        if good.mean() > 1 - _FEW_MISSING:
+            return cls(_fill(values, good), good, None)
+        white = np.random.default_rng(0).standard_normal(values.shape, np.float32)
+        return cls(_fill(values, good), good, _fill(white, good))
+
+
+def _fill(values: np.ndarray, good: np.ndarray) -> np.ndarray:
+    filled, penalty = values.copy(), Penalty("mixed", Mesh.of_pixels(values.shape[1:]))
+    for z, kept in zip(filled, good, strict=True):
+        if kept.any() and not kept.all():
+            samples, w = z[kept], kept.astype(np.float32)
+            tolerance = (
+                _FILL_TOLERANCE * float(np.abs(np.diff(samples[:_GLANCED_SAMPLES], append=samples[0])).mean()) + 1e-9
+            )
+            problem = Problem(np.where(kept, z, samples.mean()), w + np.float32(_HOLE_WEIGHT * w.mean()), penalty)
+            np.copyto(z, problem.solve(_FILL_SMOOTHING, tolerance).reshape(z.shape), where=~kept)
+    return filled
+
+
+def blocks_of(planes: np.ndarray, side: int) -> np.ndarray:
+    """The whole blocks of planes (..., row, column), shaped (..., down, across, side, side)."""
+    *others, height, width = planes.shape
+    down, across = height // side, width // side
+    return planes[..., : down * side, : across * side].reshape(*others, down, side, across, side).swapaxes(-2, -3)
+
+
+def block_means(planes: np.ndarray, side: int) -> np.ndarray:
+    rows = blocks_of(planes, side).swapaxes(-2, -3).sum(axis=-3, dtype=np.float32)
+    return rows @ np.full(side, 1 / side**2, np.float32)
+
+
+def coefficients(planes: np.ndarray, side: int) -> np.ndarray:
+    """Each block's transform without its first row and column, shaped (..., down, across, (side - 1)^2)."""
+    blocks, cosines = blocks_of(planes, side), _cosines(side)
+    # Differences from a corner are exactly zero in a constant block, and keep precision in a bright one.
+    blocks = blocks - blocks[..., :1, :1]
+    return (cosines @ blocks @ cosines.T).reshape(*blocks.shape[:-2], (side - 1) ** 2)
+
+
+def frequencies(side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of each coefficient, down and across, in cycles per pixel."""
+    down, across = np.mgrid[1:side, 1:side] / (2 * side)
+    return down.ravel(), across.ravel()
+
+
+def averaging(*bands: np.ndarray) -> np.ndarray:
+    """The matrix that takes the mean over each band of coefficients."""
+    members = np.array(bands, np.float32).T
+    return members / members.sum(axis=0)
+
+
+@cache
+def _cosines(side: int) -> np.ndarray:
+    angles = np.pi / side * np.outer(np.arange(1, side), np.arange(side) + 0.5)
+    return (np.sqrt(2 / side) * np.cos(angles)).astype(np.float32)

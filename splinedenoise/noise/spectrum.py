@@ -1,0 +1,150 @@
+"""The noise's power against frequency f, in luma and in chroma.
+
+Demosaicing, JPEG, resampling and optics make grain wider than a pixel. The power in the calmest blocks is fitted by
+
+    a + b exp(-(f / width)^k) + c f^-slope
+
+of which the last term is picture: texture keeps rising toward low frequencies, and grain levels off. Grain is also
+everywhere, and texture is not, so whatever sets the next calmest blocks apart from the calmest is put in doubt.
+In doubt the noise is white.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+from scipy import fft
+
+from .blocks import averaging, coefficients, frequencies
+from .least_squares import non_negative_fit
+
+BLOCK = 16
+# Cycles per pixel. Each band holds enough of a block's coefficients to be halved.
+_EDGES = (0, 0.08, 0.13, 0.19, 0.26, 0.34, 0.43, 0.53, 1)
+# Shares of the blocks, ranked by their energy: the calmest, and the next calmest.
+_CALMEST, _NEXT = 0.15, 0.45
+_FEWEST_BLOCKS = 24
+# Modes along each axis of a sum over the whole spectrum.
+_MODES = 64
+# However well picture alone explains the finest band, this share of it is noise.
+_LEAST_NOISE = 1 / 3
+_WIDTHS = np.geomspace(0.06, 0.6, 15)
+# Grain falls off like a Gaussian, or more abruptly after resampling.
+_SHARPNESS = (2, 4)
+# Texture may fall off more slowly than is allowed beside grain, where it would take a share of the grain.
+_SLOPES_ALONE, _SLOPES = (1.5, 2, 2.5, 3, 3.5), (2.5, 3, 4)
+# The relative error of a band: from the law's shape, and for each unit of log ratio between the two ranks.
+_LAW_ERROR, _TEXTURE_ERROR = 0.04, 0.15
+# How much grain must lower the chi-square to be believed.
+_GRAIN_COST = 10
+# Texture shows most in so many of the lowest bands. Past this log ratio between the ranks there, belief in the grain
+# decays at this rate.
+_TEXTURED_BANDS, _EVEN, _DISBELIEF = 5, 0.25, 2
+_OPPONENTS = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(np.float32)
+
+_RADIUS = np.hypot(*frequencies(BLOCK))
+_IN_BAND = [(low < _RADIUS) & (high >= _RADIUS) for low, high in pairwise(_EDGES)]
+_ODD = np.rint(2 * BLOCK * frequencies(BLOCK)[0] + BLOCK * frequencies(BLOCK)[1] - 0.25) % 2 == 1
+_HALVES = averaging(*(band & half for half in (_ODD, ~_ODD) for band in _IN_BAND))
+CENTRES = tuple(float(np.exp(np.log(_RADIUS[band]).mean())) for band in _IN_BAND)
+_TERMS = np.array(
+    [
+        ([np.ones_like(_RADIUS), np.exp(-((_RADIUS / width) ** sharpness)), _RADIUS**-slope] @ averaging(*_IN_BAND)).T
+        for width, sharpness, slope in (*product([1e-9], [2], _SLOPES_ALONE), *product(_WIDTHS, _SHARPNESS, _SLOPES))
+    ]
+)
+_BAND_SHARES = np.mean(_IN_BAND, axis=1)
+_WHITE = (1.0,) * len(CENTRES)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The power at each of `CENTRES`, where white noise of the same variance has 1. Without colour, both are alike."""
+
+    luma: tuple[float, ...] = _WHITE
+    chroma: tuple[float, ...] = _WHITE
+
+    @property
+    def is_white(self) -> bool:
+        return bool(np.ptp(self.luma) == np.ptp(self.chroma) == 0)
+
+    def at(self, frequency: np.ndarray | float) -> np.ndarray:
+        """The power in any one channel."""
+        return np.exp(np.interp(frequency, CENTRES, np.log(np.add(self.luma, np.multiply(2, self.chroma)) / 3)))
+
+    def power(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The same for each cosine mode of a plane."""
+        return self.at(np.hypot(*np.ix_(*(np.arange(n) / (2 * n) for n in shape))))
+
+    def shape(self, white: np.ndarray) -> np.ndarray:
+        """A plane of white noise, given this spectrum."""
+        modes = fft.dctn(white, norm="ortho") * np.sqrt(self.power(white.shape)).astype(white.dtype)
+        return fft.idctn(modes, norm="ortho")
+
+    @property
+    def correlation(self) -> float:
+        """Between the noise of neighbouring pixels."""
+        waves = np.cos(np.pi * (np.arange(_MODES) + 0.5) / _MODES)
+        return 0.0 if self.is_white else float(np.mean(self.power((_MODES, _MODES)) * waves))
+
+
+def estimate_spectrum(
+    planes: np.ndarray, white: np.ndarray | None, deviations: np.ndarray, usable: np.ndarray, faint: float
+) -> tuple[Spectrum, float]:
+    """The spectrum of planes (channel, patch, row, column), and their noise's variance in units of `deviations`.
+
+    `white` is unit white noise that was filled as they were. `deviations` and `usable` are given for each block.
+    Grain is believed without question up to the deviation `faint`.
+    """
+    if np.count_nonzero(usable) < _FEWEST_BLOCKS:
+        return Spectrum(), 1.0
+    modes = coefficients(planes, BLOCK)[:, usable] / deviations[:, usable, None]
+    response = np.ones(len(CENTRES))
+    if white is not None:
+        response = (np.square(coefficients(white, BLOCK)[:, usable]) @ _HALVES).reshape(-1, len(CENTRES)).mean(axis=0)
+    faint = faint**2 / float(np.mean(deviations[:, usable] ** 2))
+    is_colour = len(planes) == len(_OPPONENTS)
+    energy = np.square(np.tensordot(_OPPONENTS, modes, 1) if is_colour else modes) @ _HALVES
+    floors = [
+        _floor(part.mean(axis=0).reshape(-1, 2, len(CENTRES)) / response, len(part))
+        for part in ((energy[:1], energy[1:]) if is_colour else (energy,))
+    ]
+    powers = [_noise_power(*floors[0], faint)]
+    if is_colour:
+        # Where luma has grain, so has chroma, and calm areas have little colour of their own to hide it.
+        powers.append(_levelled(floors[1][0]) if np.ptp(powers[0]) else _noise_power(*floors[1], faint))
+    luma, chroma = (tuple(np.maximum(power, 1e-6).tolist()) for power in (powers[0], powers[-1]))
+    variance = float(Spectrum(luma, chroma).power((_MODES, _MODES)).mean())
+    return Spectrum(*(tuple(value / variance for value in power) for power in (luma, chroma))), variance
+
+
+def _floor(energy: np.ndarray, planes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In each band: the power of the calmest blocks, its relative error, and the log ratio of the next calmest to it.
+
+    The energies (block, half, band) are each the mean of so many planes. One half ranks what the other measures.
+    """
+    ranks = np.argsort(np.log(energy[..., :_TEXTURED_BANDS] + 1e-12).sum(axis=-1), axis=0, kind="stable")
+    ranked = np.take_along_axis(energy, ranks[:, ::-1, None], axis=0)
+    first, second = (round(share * len(ranked)) for share in (_CALMEST, _NEXT))
+    floor, above = (part.mean(axis=(0, 1)) + 1e-12 for part in (ranked[:first], ranked[first:second]))
+    chance = 2 / (first * planes * np.sum(_IN_BAND, axis=1))
+    uneven = np.maximum(np.log(above / floor), 0)
+    return floor, np.sqrt(chance + _LAW_ERROR**2 + (_TEXTURE_ERROR * uneven) ** 2), uneven
+
+
+def _noise_power(floor: np.ndarray, error: np.ndarray, uneven: np.ndarray, faint: float) -> np.ndarray:
+    """The part of the floor that is not picture."""
+    amounts, misfits = non_negative_fit(_TERMS / (floor * error)[:, None], 1 / error)
+    best = np.argmin(misfits + _GRAIN_COST * (amounts[:, 1] > 0))
+    white, grain, picture = (_TERMS[best] * amounts[best]).T
+    if not grain.any():
+        return np.full(len(floor), max(white[-1], _LEAST_NOISE * floor[-1]))
+    # The floor has the finer shape, and the fit tells how much of it is noise.
+    believed = np.exp(-_DISBELIEF * max(uneven[:_TEXTURED_BANDS].mean() - _EVEN, 0))
+    believed = min(max(believed, faint / float(grain @ _BAND_SHARES)), 1)
+    return _levelled(floor * (white + believed * grain) / (white + grain + picture))
+
+
+def _levelled(power: np.ndarray) -> np.ndarray:
+    """Grain levels off. Whatever rises faster in the lowest band than above it is smooth picture."""
+    return np.r_[min(power[0], power[1] * max(power[1] / power[2], 1)), power[1:]]

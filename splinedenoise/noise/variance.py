@@ -1,0 +1,210 @@
+"""The noise's variance against brightness, v(u).
+
+Blocks are sorted by brightness. At each brightness the calmest are chosen by one band of frequencies and measured in a
+finer one, so that the choice does not bias the measure. Then a law is fitted to those points.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from .blocks import Filled, averaging, block_means, coefficients, frequencies
+from .laws import Points, simplest_law
+from .windows import window_sum
+
+BLOCK = 8
+# The coarse, middle and fine bands lie between these sums of a coefficient's row and column.
+_BAND_ORDERS = (0, 4, 8, 2 * BLOCK)
+# A block needs this share of a typical block's good samples.
+_FULL_ENOUGH = 0.5
+# Brightness is cut into this many equal shares of the blocks, and again into as many equal parts of its root.
+_BINS = 6
+# Samples at one brightness: fewer measure the variance to no better than a quarter.
+_FEWEST_SAMPLES = 320
+# Blocks are calm up to this many times the energy at this quantile. That admits most blocks of pure noise.
+_CALM, _CALMEST = 1.5, 0.1
+# The share of the blocks in which two bands are compared.
+_CALM_QUARTER = 0.25
+_FEWEST_CALM = 4
+# More are admitted while the two bands agree with noise to within this share. Few photons make blocks lumpy, but the
+# mean energy may not rise by more than this factor.
+_PLAIN, _LUMPIEST = 0.06, 3
+# Noise is even and texture is not. So this many times the rise in energy, from the calm blocks to this share of all,
+# is in doubt.
+_UNEVEN, _WIDER = 2, 0.6
+# Of the picture's energy in the coarse band, about this share reaches the middle one. So many times that is in doubt.
+_LEAK, _FURTHER_LEAK = 0.15, 2
+# The power of one fall that gives the next, and the most that reaches the fine band.
+_FALL, _MOST_LEAK = 1.1, 0.35
+# However much texture seems to leak, this share of the calm blocks' energy is noise.
+_LEAST_NOISE = 1 / 3
+# This share of what is in doubt is taken off white noise, because to smooth texture away is the greater harm.
+_DISCOUNT = 0.3
+# Relative errors of a point that no number of samples removes: always, and as a share of the correction for clipping.
+_LAW_ERROR, _CLIPPING_ERROR = 0.05, 0.6
+# A block's brightness is its own, not its neighbours', where they differ by this many standard errors.
+_STANDS_OUT = 3
+# The variance grows if it is this many times larger at the mean brightness than at the least.
+_GROWTH = 1.4
+# No sigma above this share of the range can be told from impulses.
+_GREATEST_SIGMA = 0.6
+
+
+@dataclass(frozen=True)
+class Variance:
+    """v(u), straight between the `values` at rising `levels` and level beyond. `mean` is its mean over the image.
+
+    `slope` is its typical rise with brightness, and `grows` whether that is plain. `points` are what was measured.
+    """
+
+    levels: tuple[float, ...]
+    values: tuple[float, ...]
+    mean: float
+    slope: float = 0.0
+    grows: bool = False
+    points: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def constant(cls, variance: float) -> "Variance":
+        return cls((0.0,), (variance,), variance)
+
+    @property
+    def varies(self) -> bool:
+        return len(self.levels) > 1
+
+    @property
+    def curve(self) -> tuple[tuple[float, float], ...]:
+        """(u, v(u)) at each brightness where it was measured; empty if it is the same for all."""
+        levels = [level for level, _ in self.points] if self.varies else []
+        return tuple(zip(levels, np.interp(levels, self.levels, self.values).tolist(), strict=True))
+
+    def deviation(self, level: np.ndarray | float) -> np.ndarray:
+        """The root of v at each level."""
+        return np.sqrt(np.interp(level, self.levels, self.values).astype(np.float32))
+
+    def times(self, factor: float) -> "Variance":
+        values, points = tuple(factor * v for v in self.values), tuple((u, factor * v) for u, v in self.points)
+        return replace(self, values=values, mean=factor * self.mean, slope=factor * self.slope, points=points)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks of one channel that can show its noise. `energy` is (block, band), from coarse to fine.
+
+    `rank` orders them by brightness, and unlike their `level` does not follow their own noise.
+    `around` is the neighbours' energy, `response` that of unit white noise, and `exposure` the share of the variance
+    that clipping leaves. `share` of a block's samples are good.
+    """
+
+    level: np.ndarray
+    rank: np.ndarray
+    energy: np.ndarray
+    around: np.ndarray
+    response: np.ndarray
+    exposure: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def of(cls, filled: Filled, usable: np.ndarray, exposure: np.ndarray) -> "Blocks":
+        """`usable` and `exposure` are given for each block."""
+        energy = np.square(coefficients(filled.values, BLOCK)) @ BANDS
+        response = np.ones_like(energy)
+        if filled.white is not None:
+            response = np.square(coefficients(filled.white, BLOCK)) @ BANDS
+        share = block_means(filled.good, BLOCK)
+        usable = usable & (share > 0)
+        usable &= share >= _FULL_ENOUGH * (np.median(share[usable]) if usable.any() else 0)
+
+        def neighbours(field: np.ndarray) -> np.ndarray:
+            return np.maximum(window_sum(field * usable, 3) - field * usable, 0)
+
+        seen = neighbours(exposure * share)
+        around = np.stack([neighbours(band) for band in np.moveaxis(energy, -1, 0)], axis=-1)
+        around = np.where(seen[..., None] > 0, around / (seen[..., None] + 1e-9), energy)
+        level = block_means(filled.values, BLOCK)
+        nearby = neighbours(level - level.min()) / np.maximum(neighbours(np.ones_like(level)), 1) + level.min()
+        chance = _STANDS_OUT / BLOCK * np.sqrt((energy[..., MIDDLE] + around[..., MIDDLE]) / 2)
+        rank = np.where(np.abs(level - nearby) > chance, level, nearby)
+        return cls(*(part[usable].astype(float) for part in (level, rank, energy, around, response, exposure, share)))
+
+
+def _bands() -> np.ndarray:
+    order = 2 * BLOCK * np.add(*frequencies(BLOCK))
+    return averaging(*((low < order) & (order <= high) for low, high in pairwise(_BAND_ORDERS)))
+
+
+BANDS = _bands()
+_BAND_SIZES = np.count_nonzero(BANDS, axis=0)
+MIDDLE, FINE = 1, 2
+
+
+def estimate_variance(blocks: Blocks, band: int, power: np.ndarray, step: float, brightest: float) -> Variance:
+    """v(u) up to the level `brightest`, from one band. Noise of unit variance has this `power` in each band."""
+    if not len(blocks.level):
+        return Variance.constant(0.0)
+    ratio = power[band - 1] / power[band]
+    rows = sorted(_measure(blocks, part, band, ratio) for part in _bins(blocks))
+    level, measured, error, doubt = np.transpose(rows)
+    measured, doubt = np.minimum(measured / power[band], _GREATEST_SIGMA**2), doubt / power[band]
+    if band == FINE:
+        measured = np.maximum(measured - _DISCOUNT * doubt, measured / 2)
+    # Rounding to whole levels hides any smaller variance.
+    error = np.hypot(error * measured, step**2 / 24)
+    levels, values = simplest_law(Points(level, measured, error, doubt), brightest)
+    mean = float(np.interp(blocks.level, levels, values).mean())
+    points = tuple(zip(level.tolist(), measured.tolist(), strict=True))
+    if len(levels) == 1:
+        return replace(Variance.constant(mean), points=points)
+    darkest, middle, bright = np.interp([level[0], blocks.level.mean(), level[-1]], levels, values)
+    slope = float(np.polyfit(level, np.interp(level, levels, values), 1, w=1 / error)[0])
+    grows = bool(slope > 0 and (middle > _GROWTH * darkest or (bright > _GROWTH * darkest and bright >= middle)))
+    return Variance(tuple(levels.tolist()), tuple(values.tolist()), mean, slope, grows, points)
+
+
+def coarse_to_fine(blocks: Blocks) -> float:
+    """The middle band's energy over the fine band's, in the blocks that are calmest in the coarse one."""
+    calm = blocks.energy[:, 0] <= np.quantile(blocks.energy[:, 0], _CALM_QUARTER)
+    energy = blocks.energy[calm].sum(axis=0) / blocks.response[calm].sum(axis=0) + 1e-30
+    return float(energy[MIDDLE] / energy[FINE])
+
+
+def _bins(blocks: Blocks) -> list[np.ndarray]:
+    """The blocks at each brightness. A few bright cells on a wide dark ground get bins of their own."""
+    order = np.argsort(blocks.rank, kind="stable")
+    root = np.sqrt(blocks.rank[order] - blocks.rank[order[0]])
+    fewest = int(_FEWEST_SAMPLES / BLOCK**2 / blocks.share.mean() ** 2)
+    by_root = np.searchsorted(root, np.linspace(0, root[max(len(root) - fewest, 0)], _BINS + 1)[1:-1])
+    cuts = [0]
+    for cut in sorted({*by_root, *(len(order) * np.arange(1, _BINS) // _BINS)}):
+        if min(cut - cuts[-1], len(order) - cut) >= fewest:
+            cuts.append(cut)
+    return np.split(order, cuts[1:])
+
+
+def _measure(blocks: Blocks, part: np.ndarray, band: int, ratio: float) -> tuple[float, float, float, float]:
+    """The calm blocks' brightness, their noise in the band, its relative error, and how much of it may be texture."""
+    # Filling ties a block's bands together, so the fewer its samples, the more the choice rests on its neighbours.
+    own = blocks.share[part].mean() ** 4 / 2
+    busy = own * blocks.energy[part, band - 1] / blocks.exposure[part] + (1 - own) * blocks.around[part, band - 1]
+    ranked = part[np.argsort(busy, kind="stable")]
+    # Row k is the mean over the k + 1 calmest.
+    seen = np.cumsum(blocks.exposure[ranked, None] * blocks.response[ranked] + 1e-12, axis=0)
+    means = np.cumsum(blocks.energy[ranked], axis=0) / seen
+    coarser, energy = means[:, band - 1], means[:, band]
+    last = max(int(np.count_nonzero(busy <= _CALM * np.quantile(busy, _CALMEST))), min(_FEWEST_CALM, len(part))) - 1
+    is_plain = (np.abs(coarser - ratio * energy) <= _PLAIN * coarser) & (energy <= _LUMPIEST * energy[last])
+    last = np.flatnonzero(is_plain).max(initial=last)
+
+    texture = max(coarser[last] - ratio * energy[last], 0)
+    leak = _LEAK
+    if band == FINE:
+        # Texture falls from the middle band to the fine one nearly as it did from the coarse to the middle.
+        leak = min((texture / (max(means[last, 0] - ratio * coarser[last], 0) + texture + 1e-30)) ** _FALL, _MOST_LEAK)
+    uneven = max(energy[max(last, int(_WIDER * len(part)))] - energy[last], 0)
+    calm = ranked[: last + 1]
+    share, exposure = blocks.share[calm].mean(), blocks.exposure[calm].mean()
+    chance = 2 * (2 - share) / (_BAND_SIZES[band] * len(calm) * share)
+    error = np.sqrt(chance + _LAW_ERROR**2 + (_CLIPPING_ERROR * (1 - exposure)) ** 2)
+    noise = max(energy[last] - leak * texture, _LEAST_NOISE * energy[last])
+    return blocks.level[calm].mean(), noise, error, _FURTHER_LEAK * leak * texture + _UNEVEN * uneven

@@ -1,0 +1,108 @@
+"""Samples that hold no measurement, and whether each is filled or written back as it was."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..levels import holds, row_bands
+from ..noise.windows import in_large_group, window_max
+from .ranges import Bulk, extremes_of, sample_of
+
+# A float this many times the width of the picture's bulk away from it is a code, such as 1e30, however rare.
+_ABSURD_WIDTHS = 1e6
+# A value that fills whole areas is a code from this many widths, if the picture does not lead up to it.
+_CODE_WIDTHS = 1
+# A saturated area has a skirt: more than this share of the samples beside it are over halfway out to that fence.
+_SKIRT_SHARE = 0.1
+# Touching samples that make an area. Salt does not put half of its samples in such groups below this density.
+_AREA, _DENSEST_SALT = 30, 0.2
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Flags that broadcast against the pixels, or None for none. `kept` gaps are among `all`, and are not filled."""
+
+    all: np.ndarray | None
+    kept: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls,
+        pixels: np.ndarray,
+        masked: np.ndarray | None,
+        nodata: float | None,
+        rule: str | None,
+        narrowest: int | None,
+    ) -> "Gaps":
+        """`nodata` and codes are kept, and the rest filled, unless the `rule` is "keep" or "fill".
+
+        Codes are sought in areas at least as wide as `narrowest`, if that is given.
+        """
+        kept = None if nodata is None else some(holds(pixels, nodata))
+        every = either(masked, kept)
+        if pixels.dtype.kind == "f":
+            every = either(every, some(~np.isfinite(pixels)))
+            every = either(every, _absurd(pixels, every))
+        if narrowest and pixels.itemsize > 1:
+            codes = _codes(pixels, every, narrowest)
+            every, kept = either(every, codes), either(kept, codes)
+        return cls(every, {None: kept, "keep": every, "fill": None}[rule])
+
+
+def flags_like(pixels: np.ndarray, flags: np.ndarray, name: str) -> np.ndarray:
+    """Where `flags` is non-zero, given for each pixel or for each sample."""
+    flags = np.asarray(flags)
+    if flags.shape not in (pixels.shape, pixels.shape[:2], (*pixels.shape[:2], 1)):
+        raise InputError(f"the {name} is shaped {flags.shape}, but the image {pixels.shape}")
+    return flags.reshape(*pixels.shape[:2], -1) != 0
+
+
+def either(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
+    return second if first is None else first if second is None else first | second
+
+
+def some(flags: np.ndarray) -> np.ndarray | None:
+    return flags if flags.any() else None
+
+
+def _absurd(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray | None:
+    bulk = Bulk.of(sample_of(pixels, None if gaps is None else np.broadcast_to(gaps, pixels.shape)))
+    if bulk is None:
+        return None
+    low, high = map(np.float64, bulk.fence(_ABSURD_WIDTHS))
+    return some((pixels < low) | (pixels > high))
+
+
+def _codes(pixels: np.ndarray, gaps: np.ndarray | None, narrowest: int) -> np.ndarray | None:
+    """The gaps between a detector's modules, which hold an extreme value far from any measured. Zero is black."""
+    gaps = None if gaps is None else np.broadcast_to(gaps, pixels.shape)
+    bulk, codes = Bulk.of(sample_of(pixels, gaps)), None
+    if bulk is None:
+        return None
+    low, high = bulk.fence(_CODE_WIDTHS)
+    for value in extremes_of(pixels, gaps):
+        if value and not low <= value <= high:
+            marked = holds(pixels, value)
+            is_wide = not window_max(~np.any(marked, axis=2), narrowest).all()
+            if is_wide and _forms_areas(marked) and not _has_skirt(pixels, marked, bulk.fence(_CODE_WIDTHS / 2)):
+                codes = either(codes, marked)
+    return codes
+
+
+def _forms_areas(marked: np.ndarray) -> bool:
+    count = np.count_nonzero(marked)
+    if count < _AREA:
+        return False
+    if count > _DENSEST_SALT * marked.size:
+        # Neighbours agree far more often than by chance.
+        return bool(np.count_nonzero(marked[1:] & marked[:-1]) > count * (1 + count / marked.size) / 2)
+    bands = (np.moveaxis(marked[rows], -1, 0) for rows in row_bands(marked.shape))
+    return bool(2 * sum(np.count_nonzero(in_large_group(band, _AREA)) for band in bands) > count)
+
+
+def _has_skirt(pixels: np.ndarray, marked: np.ndarray, fence: tuple[float, float]) -> bool:
+    sides = ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1]))
+    beside = np.concatenate([pixels[a][marked[b] & ~marked[a]] for pair in sides for a, b in (pair, pair[::-1])])
+    beside = beside.astype(float)
+    return bool(np.count_nonzero((beside < fence[0]) | (beside > fence[1])) > _SKIRT_SHARE * beside.size)

@@ -1,0 +1,79 @@
+"""Raw colour mosaics, whose four phases are fitted as the channels of a picture of half the size."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..noise.blocks import blocks_of
+from .canvas import Canvas
+
+_BLOCK = 16
+# About this many blocks each way are looked at, and no verdict rests on fewer than so many in all.
+_SURVEYED_BLOCKS, _FEWEST_BLOCKS = 16, 2
+# In most blocks, the pattern has this many times the amplitude of the frequencies beside it.
+_PLAIN = 2.5
+# The two greens differ by less than this share of the pattern's amplitude.
+_GREENS_ALIKE = 0.6
+
+
+def is_mosaic(canvas: Canvas) -> bool:
+    """Whether one channel repeats a 2 x 2 pattern nearly everywhere, with two equal sites on a diagonal."""
+    if canvas.pixels.shape[2] > 1:
+        return False
+    blocks = _varied_blocks(canvas)
+    if len(blocks) < _FEWEST_BLOCKS:
+        return False
+    place = np.arange(_BLOCK)
+    # The taper keeps slopes and edges from leaking to the highest frequency.
+    taper = np.sin(np.pi * (place + 0.5) / _BLOCK) ** 2
+    waves = np.array([np.ones(_BLOCK), (-1) ** place, np.sqrt(2) * np.cos(0.75 * np.pi * place)]) * taper
+    modes = waves @ blocks @ waves.T
+    down, across, both = modes[:, 1, 0], modes[:, 0, 1], modes[:, 1, 1]
+    pattern = np.sqrt((down**2 + across**2 + both**2) / 3)
+    plain = pattern > _PLAIN * np.sqrt(np.mean(modes[:, [2, 0, 2, 1, 2], [0, 2, 1, 2, 2]] ** 2, axis=1))
+    if 2 * np.count_nonzero(plain) < len(blocks):
+        return False
+    return bool(
+        min(np.median(np.abs(down + sign * across)[plain] / pattern[plain]) for sign in (1, -1)) < _GREENS_ALIKE
+    )
+
+
+def _varied_blocks(canvas: Canvas) -> np.ndarray:
+    """Blocks that are neither mostly gaps nor in two shades, as a dither is. Outliers and gaps are tamed."""
+    some = tuple(slice(None, None, length // _BLOCK // _SURVEYED_BLOCKS + 1) for length in canvas.shape)
+    blocks = blocks_of(canvas.pixels[..., 0], _BLOCK)[some].astype(float)
+    if canvas.gaps is not None:
+        blocks[blocks_of(canvas.gaps[..., 0], _BLOCK)[some]] = np.nan
+    blocks = blocks.reshape(-1, _BLOCK // 2, 2, _BLOCK // 2, 2)
+    ranked = np.sort(blocks.transpose(1, 3, 0, 2, 4).reshape(_BLOCK**2 // 4, len(blocks), 1, 2, 1, 2), axis=0)
+    low, middle, high = ranked[np.array([1, 2, 3]) * len(ranked) // 4]
+    least = low.min(axis=(2, 4), keepdims=True)
+    reach = high.max(axis=(2, 4), keepdims=True) - least
+    blocks = np.where(np.isnan(blocks), middle, blocks.clip(least - reach, least + 2 * reach)).reshape(
+        -1, _BLOCK, _BLOCK
+    )
+    shades = np.count_nonzero(np.diff(np.sort(blocks.reshape(len(blocks), _BLOCK**2))), axis=1) + 1
+    return blocks[~np.isnan(high).any(axis=(1, 2, 3, 4)) & (shades > 2)]
+
+
+def split(canvas: Canvas) -> Canvas:
+    """The mosaic as four channels."""
+    gaps = None if canvas.gaps is None else _phases(canvas.gaps)
+    if gaps is not None and gaps.all(axis=(0, 1)).any():
+        raise InputError("nothing to fit: every sample of one of the mosaic's colours is masked or not a number")
+    return replace(canvas, pixels=_phases(canvas.pixels), gaps=gaps, is_mosaic=True)
+
+
+def merge(phases: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Four channels (row, column, 4) as a mosaic with this many rows and columns, and one channel."""
+    height, width, _ = phases.shape
+    return phases.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width, 1)[: shape[0], : shape[1]]
+
+
+def _phases(plane: np.ndarray) -> np.ndarray:
+    if plane.shape[0] % 2 or plane.shape[1] % 2:
+        # An odd side gets the last row or column of the same colours again.
+        plane = np.pad(plane, [(0, length % 2) for length in plane.shape[:2]] + [(0, 0)], "reflect")
+    height, width = plane.shape[0] // 2, plane.shape[1] // 2
+    return plane.reshape(height, 2, width, 2).swapaxes(1, 2).reshape(height, width, 4)

@@ -1,0 +1,33 @@
+"""A bounded sample of an image, from which the whole is judged."""
+
+import math
+
+import numpy as np
+
+from ..noise.model import Samples
+from .canvas import Canvas, Window
+
+PATCH = 128
+
+
+def patches_of(canvas: Canvas, budget: int) -> Samples:
+    """About `budget` pixels from all over the image, shaped (channel, patch, row, column)."""
+    parts = [canvas.samples(window) for window in _windows(canvas, budget)]
+    return Samples(np.stack([part.values for part in parts], 1), np.stack([part.known for part in parts], 1))
+
+
+def _windows(canvas: Canvas, budget: int) -> list[Window]:
+    height, width = canvas.shape
+    if height * width <= 1.4 * budget:
+        return [np.s_[:height, :width]]
+    # A small budget is spent on more, smaller patches, and a thin image gets longer ones.
+    side = min(PATCH, 8 * (math.isqrt(budget // 9) // 8 + 1))
+    rows, columns = min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
+    tops, lefts = (np.linspace(0, n - size, n // size).astype(int) for n, size in ((height, rows), (width, columns)))
+    windows = [np.s_[top : top + rows, left : left + columns] for top in tops for left in lefts]
+    if canvas.gaps is not None:
+        known = np.array([1 - canvas.gaps[window].mean() for window in windows])
+        windows = [window for window, share in zip(windows, known, strict=True) if share >= known.max() / 2]
+    # Steps of the golden ratio spread the choice evenly without falling into columns.
+    order = np.argsort(np.arange(len(windows)) * 0.6180339887 % 1)
+    return [windows[index] for index in order[: max(round(budget / (rows * columns)), 1)]]

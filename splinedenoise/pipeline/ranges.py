@@ -1,0 +1,73 @@
+"""The range that a picture is worked in, which a zinger or a no-data code must not set."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..levels import row_bands
+
+# About this many pixels each way stand for the whole.
+_SAMPLED_SIDE = 512
+# The quantiles between which the bulk of a picture lies.
+_BULK = (0.01, 0.99)
+# Samples this many times the bulk's width beyond it are outliers.
+_OUTLIER_WIDTHS = 4
+# An extreme value that this share of the samples has is an end even so: salt, or a saturated area. Beyond this many
+# widths it is not, because single precision would lose the picture.
+_PILED_UP, _FARTHEST_END = 1e-3, 1e3
+# Floats from here up overflow when they are squared.
+_HUGE = 1e29
+
+
+@dataclass(frozen=True)
+class Bulk:
+    """Where nearly all of a picture lies, its least and greatest values aside, which may be impulses or codes."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, sample: np.ndarray) -> "Bulk | None":
+        """None if too few values are left to tell."""
+        sample = sample[np.abs(sample) < _HUGE]
+        inner = sample[(sample > sample.min(initial=math.inf)) & (sample < sample.max(initial=-math.inf))]
+        low, high = np.quantile(inner, _BULK).tolist() if inner.size else (0, 0)
+        return cls(low, high) if low < high else None
+
+    def fence(self, widths: float) -> tuple[float, float]:
+        reach = widths * (self.high - self.low)
+        return self.low - reach, self.high + reach
+
+
+def sample_of(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:
+    """Known samples from all over. The strides are odd, so that they meet every colour of a mosaic."""
+    some = np.s_[:: len(pixels) // _SAMPLED_SIDE | 1, :: pixels.shape[1] // _SAMPLED_SIDE | 1]
+    return (pixels[some].ravel() if gaps is None else pixels[some][~gaps[some]]).astype(float)
+
+
+def extremes_of(
+    pixels: np.ndarray, gaps: np.ndarray | None, within: tuple[float, float] | None = None
+) -> tuple[float, float]:
+    """The least and greatest known samples."""
+    found = []
+    for rows in row_bands(pixels.shape):
+        part = pixels[rows] if gaps is None else pixels[rows][~gaps[rows]]
+        if within:
+            part = part[(part >= np.float64(within[0])) & (part <= np.float64(within[1]))]
+        found += [float(part.min()), float(part.max())] if part.size else []
+    return min(found, default=0.0), max(found, default=0.0)
+
+
+def working_range(pixels: np.ndarray, gaps: np.ndarray | None) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The ends of the range, and the extremes, which lie beyond them if they are outliers."""
+    extremes, sample = extremes_of(pixels, gaps), sample_of(pixels, gaps)
+    bulk = Bulk.of(sample)
+    if bulk is None:
+        return extremes, extremes
+    (low, high), farthest = bulk.fence(_OUTLIER_WIDTHS), bulk.fence(_FARTHEST_END)
+    for value in extremes:
+        if farthest[0] <= value <= farthest[1] and np.count_nonzero(sample == value) > max(_PILED_UP * sample.size, 2):
+            low, high = min(low, value), max(high, value)
+    has_outliers = extremes[0] < low or extremes[1] > high
+    return extremes_of(pixels, gaps, (low, high)) if has_outliers else extremes, extremes

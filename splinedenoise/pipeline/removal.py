@@ -1,0 +1,82 @@
+"""Running the detectors of wide defects: stripes once for the whole canvas, and the others on any window of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..defaults import DEFECT_KINDS
+from ..defects.crosses import find_crosses
+from ..defects.lines import SHORTEST, find_lines
+from ..defects.relief import usable_samples
+from ..defects.spots import find_spots
+from ..defects.stripes import column_offsets, has_plain_stripes
+from ..defects.tracks import SHARPEST_OPTICS, find_tracks
+from ..noise.model import NoiseModel, Samples
+from .canvas import Canvas, Offsets
+from .settings import Settings
+
+# What replaced a sample: an impulse or a gap, or a kind of defect.
+IMPULSE = 1
+LABELS = {kind: label for label, kind in enumerate(DEFECT_KINDS, IMPULSE + 1)}
+# Pixels, over which the detectors of each kind look.
+REACH = {"spots": 24, "tracks": 12, "stripes": SHORTEST}
+# Offsets are measured along about this many lines, and stripes looked for along this many, in a middle this wide.
+_MEASURED_LINES, _GLANCED_LINES, _GLANCED_WIDTH = 768, 96, 512
+# Above this density of impulses, a hot pixel's cross cannot be made out.
+_HIDES_CROSSES = 0.02
+
+
+def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mosaic: bool) -> np.ndarray:
+    """For each sample of the planes, the label of the defect that it belongs to, or 0."""
+    labels = np.zeros(samples.values.shape, np.uint8)
+    is_colour = len(labels) == 3
+    is_sparse = 1 - noise.impulses.spared + noise.impulses.stray < _HIDES_CROSSES
+    if is_colour and settings.impulses == "auto" and noise.sigma and is_sparse and min(labels.shape[1:]) > 2:
+        labels[:, find_crosses(samples.values, samples.known, noise)] = IMPULSE
+    for channel in range(len(labels)) if settings.remove else ():
+        plane, own = samples[channel], noise[channel]
+        usable = usable_samples(plane, own)
+        for kind in sorted(settings.remove, key=list(REACH).index, reverse=True):
+            if kind == "stripes":
+                found = find_lines(plane.values, plane.known, own)
+            elif kind == "tracks":
+                # A mosaic's planes have half the resolution.
+                found = find_tracks(plane.values, usable, own, SHARPEST_OPTICS / (1 + 0.5 * is_mosaic))
+            else:
+                found = find_spots(plane.values, usable, own)
+            labels[channel][found & (labels[channel] <= IMPULSE)] = LABELS[kind]
+            usable = usable & ~found
+    if is_colour and "spots" in settings.remove:
+        # A speck that shows in one channel tints the others.
+        labels[(labels == LABELS["spots"]).any(axis=0) & (labels == 0)] = LABELS["spots"]
+    labels *= samples.known
+    # A plane must keep something to fit.
+    labels[~(samples.known & (labels == 0)).any(axis=(1, 2))] = 0
+    return labels
+
+
+def find_offsets(canvas: Canvas, noise: NoiseModel) -> Offsets:
+    """The stripes of every channel."""
+    across, down = (
+        np.array([column_offsets(*plane) for plane in _planes(canvas, noise, axis, _MEASURED_LINES, None)])
+        for axis in (0, 1)
+    )
+    return Offsets(down, across)
+
+
+def looks_striped(canvas: Canvas, noise: NoiseModel) -> bool:
+    planes = (plane for axis in (0, 1) for plane in _planes(canvas, noise, axis, _GLANCED_LINES, _GLANCED_WIDTH))
+    return any(has_plain_stripes(*plane) for plane in planes)
+
+
+def _planes(
+    canvas: Canvas, noise: NoiseModel, axis: int, lines: int, width: int | None
+) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+    """Each channel at evenly spaced lines along an axis, turned into rows; its usable samples, and its noise."""
+    length, breadth = canvas.shape[axis], canvas.shape[1 - axis]
+    some = slice(None, None, max(length // lines, 1))
+    middle = slice(None) if width is None else slice(max(breadth - width, 0) // 2, (breadth + width) // 2)
+    samples = canvas.samples((middle, some) if axis else (some, middle))
+    for channel, (values, usable) in enumerate(zip(samples.values, samples.inner, strict=True)):
+        turned = (np.ascontiguousarray(field.T) if axis else field for field in (values, usable))
+        yield next(turned), next(turned), max(noise[channel].sigma, noise.step / 4)

@@ -1,0 +1,107 @@
+"""One image on its way through the denoiser: survey the noise, then fit and refine the spline tile by tile."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..machine import available_cores, single_threaded_blas
+from ..metrics import image_psnr
+from ..results import Denoised, Kind, Noise, Picture
+from .entrance import Entrance
+from .removal import LABELS, looks_striped
+from .restoring import Restored, restore
+from .settings import Settings
+from .survey import Plan, survey
+
+# Rounding to whole levels is reported when it changes this share of the light.
+_LIGHT_LOST_TO_ROUNDING = 0.01
+
+Curve = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Run(Generic[Kind]):
+    image: Kind
+    entrance: Entrance
+    plan: Plan
+
+    @classmethod
+    def surveyed(
+        cls,
+        image: Kind,
+        settings: Settings,
+        mask: np.ndarray | None = None,
+        alpha: np.ndarray | None = None,
+        white: float | None = None,
+        margin: int = 0,
+    ) -> "Run[Kind]":
+        """`margin` is the width of `wide_gcv`, in steps each side of the choice."""
+        entrance = Entrance.of(image, settings, mask, alpha, white)
+        with single_threaded_blas():
+            return cls(image, entrance, survey(entrance.canvas, settings, margin))
+
+    def result(self, threads: int | None = None, progress: Callable[[int, int], None] | None = None) -> Denoised[Kind]:
+        plan, canvas, settings, entrance = self.plan, self.plan.canvas, self.plan.settings, self.entrance
+        with single_threaded_blas():
+            restored = restore(plan, threads or available_cores(), progress)
+        if settings.impulses == "extremes" and len(entrance.fitted) and restored.labels.all(axis=(0, 1)).any():
+            raise InputError('nothing to fit: every sample of a channel is black or white; use impulses "auto"')
+        if plan.noise.grows and abs(restored.rounding) > _LIGHT_LOST_TO_ROUNDING:
+            change = f"rounding to whole levels changed the total light by {restored.rounding:+.0%}"
+            warnings.warn(f"{change}; ask for floats (--float) to keep it", stacklevel=3)
+        labels = entrance.flags(restored.labels)
+        return Denoised(
+            image=self._like_image(restored),
+            replaced=labels > 0,
+            gaps=0 if canvas.gaps is None else int(np.count_nonzero(entrance.flags(canvas.gaps))),
+            penalty=settings.penalty,
+            refined=settings.refine,
+            smoothing=plan.choice.smoothing,
+            gcv=self._in_levels(plan.choice.curve),
+            noise=self._noise_in_levels() if settings.impulses == "auto" else None,
+            bayer=canvas.is_mosaic,
+            removed={kind: labels == LABELS[kind] for kind in settings.remove},
+            stripes=canvas.offsets.rms * canvas.span if canvas.offsets else None,
+            looks_striped=not canvas.offsets and settings.impulses != "extremes" and looks_striped(canvas, plan.noise),
+        )
+
+    @property
+    def wide_gcv(self) -> Curve:
+        """The GCV score over a range of lambda wide enough to draw. The search alone often stops after three values."""
+        return self._in_levels(self.plan.choice.wide)
+
+    def psnr_curve(self, clean: Picture) -> Curve:
+        """The PSNR of the spline alone at each lambda of `wide_gcv`."""
+
+        def decibels(smoothing: float) -> float:
+            settings, choice = replace(self.plan.settings, refine=False), replace(self.plan.choice, smoothing=smoothing)
+            with single_threaded_blas():
+                restored = restore(replace(self.plan, settings=settings, choice=choice), available_cores(), None)
+            return image_psnr(clean, cast(Picture, self._like_image(restored)), cast(Picture, self.image))
+
+        return tuple((tried, decibels(tried)) for tried, _ in self.plan.choice.wide)
+
+    def _like_image(self, restored: Restored) -> Kind:
+        pixels = self.entrance.leave(restored.pixels)
+        if isinstance(self.image, Picture):
+            return cast(Kind, self.image.with_colour(pixels, keep_type=not self.plan.settings.as_float))
+        return cast(Kind, pixels)
+
+    def _noise_in_levels(self) -> Noise:
+        noise, found, canvas = self.plan.noise, self.plan.noise.impulses, self.plan.canvas
+        span = canvas.span
+        # The floors that keep the model open to a lone impulse round to zero.
+        salt, pepper, other = (round(share, 4) for share in (found.salt, found.pepper, found.stray + abs(found.warm)))
+        gain = None if noise.gain is None else noise.gain * span
+        curves = tuple(
+            tuple((canvas.low + span * level, span * span * value) for level, value in variance.curve)
+            for variance in noise.variances
+        )
+        return Noise(noise.sigma * span, salt, pepper, other, canvas.extremes, gain, noise.spectrum.correlation, curves)
+
+    def _in_levels(self, curve: Curve) -> Curve:
+        return tuple((tried, score * self.plan.canvas.span**2) for tried, score in curve)

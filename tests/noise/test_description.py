@@ -1,0 +1,95 @@
+"""What the survey says of the noise, against what was put in."""
+
+import numpy as np
+import pytest
+from pictures import CAMERA, CHELSEA, GREY, blobs, blur, corrupt, rms
+from scipy import fft, ndimage, optimize
+
+from splinedenoise import denoise
+from splinedenoise.noise.blocks import coefficients
+from splinedenoise.noise.least_squares import non_negative_fit
+from splinedenoise.noise.windows import cell_sum, run_sum, window_max, window_sum
+
+
+def noise_of(image):
+    return denoise(image, penalty="mixed", smoothing=1, as_float=True).noise
+
+
+def test_windows_match_their_definitions():
+    field = np.random.default_rng(0).random((2, 7, 10), np.float32)
+    np.testing.assert_allclose(
+        window_sum(field, 5), ndimage.correlate(field, np.ones((1, 5, 5)), mode="constant"), 1e-6
+    )
+    np.testing.assert_allclose(
+        run_sum(field[0], 5), ndimage.correlate(field[0], np.ones((5, 1)), mode="constant"), 1e-6
+    )
+    for side in (1, 3, 7, 11):
+        np.testing.assert_array_equal(window_max(field, side), ndimage.maximum_filter(field, (1, side, side)))
+    assert cell_sum(field, 4)[1, 1, 2] == pytest.approx(field[1, 4:, 8:].sum())
+
+
+def test_block_coefficients_are_the_cosine_transform():
+    plane = np.random.default_rng(1).random((19, 26), np.float32)
+    expected = fft.dctn(plane[8:16, 16:24], norm="ortho")[1:, 1:].ravel()
+    np.testing.assert_allclose(coefficients(plane, 8)[1, 2], expected, atol=1e-5)
+
+
+def test_the_non_negative_fit_matches_scipys():
+    rng = np.random.default_rng(2)
+    terms, target = rng.normal(size=(20, 8, 4)), rng.normal(size=8)
+    for matrix, amounts, misfit in zip(terms, *non_negative_fit(terms, target), strict=True):
+        expected, distance = optimize.nnls(matrix, target)
+        np.testing.assert_allclose([*amounts, misfit], [*expected, distance**2], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("peak", "gain", "dark", "read"),
+    [(0.3, 1, 0, 0), (3, 7, 0, 0), (40, 0.6, 100, 1), (2000, 4, 2000, 9), (1e5, 0.5, 0, 3)],
+)
+def test_the_gain_is_found(peak, gain, dark, read):
+    rng = np.random.default_rng(3)
+    noise = noise_of(dark + gain * rng.poisson(peak * blobs(side=256)) + rng.normal(0, read, (256, 256)))
+    assert noise.gain == pytest.approx(gain, rel=0.12)
+    assert noise.sigma == pytest.approx(np.sqrt(gain**2 * peak * blobs(side=256).mean() + read**2), rel=0.1)
+    assert noise.density + noise.random_density < 1e-3
+
+
+def test_speckle_is_followed():
+    clean = 0.1 + blobs(side=256)
+    (curve,) = noise_of(clean * np.random.default_rng(4).gamma(25, 1 / 25, clean.shape)).variance
+    levels, variances = np.transpose(curve)
+    np.testing.assert_allclose(np.sqrt(variances), levels / 5, rtol=0.2)
+
+
+@pytest.mark.parametrize("sigma", [4, 10, 25, 57])
+@pytest.mark.parametrize("clean", [CAMERA[256:, 256:], CHELSEA[:200, 200:]], ids=["grass", "fur"])
+def test_added_noise_is_white_and_constant_even_on_texture(clean, sigma):
+    noise = noise_of(corrupt(clean, sigma))
+    assert noise.gain is None
+    assert noise.correlation < 0.15
+
+
+@pytest.mark.parametrize("width", [0.5, 0.8, 1.3])
+def test_wide_grain_is_measured_and_smoothed(width):
+    grain = blur(np.random.default_rng(5).normal(size=(256, 256)), width)
+    grain, clean = 10 * grain / grain.std(), 100 * blur(blobs(side=256), 2)
+    result = denoise(clean + grain, penalty="mixed")
+    assert result.noise.correlation == pytest.approx(np.mean(grain[1:] * grain[:-1]) / 100, abs=0.08)
+    assert result.noise.sigma == pytest.approx(10, rel=0.2)
+    best = min(rms(denoise(clean + grain, penalty="mixed", smoothing=s).image - clean) for s in (1, 3, 10))
+    assert rms(result.image - clean) < 1.08 * best
+
+
+def test_salt_and_pepper_are_found_among_photons():
+    rng = np.random.default_rng(6)
+    counts, draw = rng.poisson(GREY / 25.0), rng.random(GREY.shape)
+    noisy = np.where(draw < 0.2, 30 * (draw < 0.1), counts)
+    result = denoise(noisy, penalty="mixed", as_float=True)
+    assert (result.noise.salt, result.noise.pepper) == pytest.approx((0.1, 0.1), abs=0.015)
+    assert result.image.mean() == pytest.approx(counts.mean(), rel=0.015)
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (7, 200), (9, 9, 3), (17, 18)])
+def test_a_small_frame_gets_the_white_model(shape):
+    noise = noise_of(np.random.default_rng(7).normal(50, 3, shape))
+    assert (noise.gain, noise.correlation) == (None, 0)
