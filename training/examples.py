@@ -1,10 +1,9 @@
 """Training examples, made by the product's own blind survey and spline so that they carry its errors."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image
 
 from splinedenoise.noise.likelihood import Fit
 from splinedenoise.noise.model import NoiseModel
@@ -12,49 +11,66 @@ from splinedenoise.pipeline.canvas import Canvas
 from splinedenoise.pipeline.settings import Settings
 from splinedenoise.pipeline.survey import survey
 from splinedenoise.refine.features import describe
-from training.damage import draw_gaps, spoil
-from training.scenes import draw_scene
+from training.impulses import draw_gaps
+from training.recipes import RECIPES, Library
+
+# No error is worth chasing below this share of the picture's spread, or else this share of its noise.
+_LEAST_ERROR, _LEAST_ERROR_IN_NOISE = 0.007, 0.1
 
 
 @dataclass(frozen=True)
 class Example:
-    """Clean planes, the splines of their noisy copy, and the splines' RMS error, which is the loss's unit."""
+    """Clean planes, the splines of their noisy copy, the `bounds` of the result, and the splines' RMS `error`."""
 
     clean: np.ndarray
     fits: list[Fit]
     noise: NoiseModel
+    bounds: tuple[float, float]
     error: float
 
 
-def make_example(rng: Generator, photos: list[Image.Image], channels: int) -> Example:
-    side = int(rng.choice([160, 192, 192, 256]))
-    scene = draw_scene(rng, photos, side)
-    if channels == 1:
-        scene = scene @ rng.dirichlet([3, 6, 1.5])[:, None]
-    top = 255 if rng.random() < 0.85 else 65535
-    clean = np.rint(scene * top)
-    noisy = np.rint(spoil(rng, clean / top) * top).astype(np.uint16)
+@dataclass(frozen=True)
+class Crop:
+    """The result is `spline + scale * network(features)` within `bounds`. Its errors are multiplied by `weight`."""
+
+    features: np.ndarray
+    scale: np.ndarray
+    spline: np.ndarray
+    clean: np.ndarray
+    bounds: np.ndarray
+    weight: np.ndarray
+
+
+def make_example(rng: Generator, library: Library, recipe: str, channels: int) -> Example:
+    side = int(rng.choice([192, 256, 256]))
+    clean, noisy = RECIPES[recipe][0](rng, library, side, channels)
     canvas = Canvas.of(noisy, draw_gaps(rng, (side, side)) if rng.random() < 0.05 else None)
-    penalty = str(rng.choice(["mixed", "gradient", "biharmonic"], p=[0.86, 0.07, 0.07]))
+    penalty = str(rng.choice(["mixed", "gradient", "biharmonic"], p=[0.92, 0.04, 0.04]))
     plan = survey(canvas, Settings(penalty))
-    if rng.random() < 0.04:
+    if recipe == "impulses" and rng.random() < 0.06:
         # As when a user gives sigma and a rough lambda.
         smoothing = plan.choice.smoothing * np.exp(rng.normal(0, 1))
         plan = survey(canvas, Settings(penalty, smoothing=smoothing, sigma=plan.noise.sigma * canvas.span))
-    samples = canvas.samples(np.s_[:, :])
+    samples, noise = canvas.samples(np.s_[:, :]), plan.noise
     fits = [plan.fit(samples[channel], channel) for channel in range(channels)]
-    planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, 0, 1).astype(np.float32)
-    error = np.sqrt(np.mean((planes - [fit.spline for fit in fits]) ** 2))
-    return Example(planes, fits, plan.noise, float(np.hypot(error, 0.006)))
+    low, high = ((end - canvas.low) / canvas.span for end in canvas.extremes)
+    planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
+    splines = np.array([fit.spline for fit in fits]).clip(low, high)
+    # The worst samples are left out, or one missed firefly would make all other errors look like nothing.
+    errors = np.sort(np.square((planes - splines) * _evenness(splines, noise)), axis=None)[: -planes.size // 1000]
+    least = _LEAST_ERROR * noise.spread
+    least = min(least, _LEAST_ERROR_IN_NOISE * noise.sigma + noise.step) if noise.sigma else least
+    return Example(planes, fits, noise, (low, high), float(np.sqrt(errors.mean() + least**2)))
 
 
-def make_batch(rng: Generator, pool: list[Example], size: int, side: int) -> list[np.ndarray]:
-    """Random crops, turned and flipped: features, gates, splines, clean planes and each crop's unit of error."""
-    crops = [_crop(rng, pool[index], side) for index in rng.integers(len(pool), size=size)]
-    return [np.array(parts, np.float32) for parts in zip(*crops, strict=True)]
+def _evenness(splines: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """Weights halfway between counting errors in levels and in deviations of the local noise."""
+    floor = noise.sigma / 10 + noise.step
+    return np.broadcast_to(np.sqrt((noise.sigma + floor) / (noise.deviation(splines) + floor)), splines.shape)
 
 
-def _crop(rng: Generator, example: Example, side: int) -> tuple[np.ndarray, ...]:
+def cut_crop(rng: Generator, example: Example, side: int) -> Crop:
+    """From anywhere in the example, turned and flipped at random."""
     top, left = rng.integers(example.clean.shape[1] - side + 1, size=2)
     rows, columns, transposed = rng.choice([1, -1], 3)
 
@@ -62,7 +78,9 @@ def _crop(rng: Generator, example: Example, side: int) -> tuple[np.ndarray, ...]
         part = plane[top : top + side, left : left + side][::rows, ::columns]
         return np.ascontiguousarray(part.T if transposed > 0 else part)
 
-    fits = [Fit(*(cut(getattr(fit, field.name)) for field in fields(Fit))) for fit in example.fits]
-    features, gate = describe(fits, example.noise.grains, example.noise.impulses)
-    splines, clean = np.array([fit.spline for fit in fits]), np.array([cut(plane) for plane in example.clean])
-    return features, gate, splines, clean, np.array(example.error)
+    fits = [fit.map(cut) for fit in example.fits]
+    seen, splines = describe(fits, example.noise), np.array([fit.spline for fit in fits])
+    clean, bounds = np.array([cut(plane) for plane in example.clean]), np.reshape(example.bounds, (2, 1, 1, 1))
+    exact = np.array([fit.exact for fit in fits])
+    weight = _evenness(splines, example.noise) / example.error * ~exact
+    return Crop(seen.features, seen.gate * seen.unit, splines, clean, bounds, weight)

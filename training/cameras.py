@@ -1,0 +1,91 @@
+"""Cameras, from daylight to a phone in the dark. Each gives a clean and a noisy picture on a 0..1 scale."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+
+from training.fields import blur, log_uniform, spikes, spread
+from training.impulses import as_jpeg, salt_and_pepper
+
+_BOX, _CROSS = np.outer([1, 2, 1], [1, 2, 1]) / 4, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
+
+
+def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The whole chain from light to file. The clean picture is the same chain without the noise."""
+    sites = np.zeros(scene.shape, np.float32)
+    sites[::2, ::2, 0] = sites[::2, 1::2, 1] = sites[1::2, ::2, 1] = sites[1::2, 1::2, 2] = 1
+    balance = np.array([rng.uniform(1.3, 2.4), 1, rng.uniform(1.3, 2.4)], np.float32)
+    crosstalk = np.eye(3) + rng.uniform(0.03, 0.35, (3, 3)) * np.array([[0, 1, 0.3], [0.6, 0, 0.6], [0.3, 1, 0]])
+    crosstalk = (crosstalk / crosstalk.sum(axis=1, keepdims=True)).astype(np.float32)
+    light = blur(scene, rng.uniform(0.3, 1.3)) ** 2.2 * rng.choice([1.1, 1, 0.6, 0.25])
+    raw = (light @ crosstalk.T / balance * sites).sum(axis=2)
+
+    is_phone = rng.random() < 0.3
+    photons = log_uniform(rng, 12, 600) if is_phone else log_uniform(rng, 120, 5000)
+    noisy = (rng.poisson(raw * photons) + rng.normal(0, log_uniform(rng, 0.3, 2.5), raw.shape)) / photons
+    if rng.random() < 0.12:
+        noisy += spikes(rng, raw.shape, log_uniform(rng, 2e-4, 3e-3), 0.08, 1)
+
+    sharp_green, gamma, contrast = rng.random() < 0.75, rng.uniform(1.9, 2.5), rng.uniform(0, 0.7)
+    chroma_width = rng.uniform(0, 0.9) if is_phone else log_uniform(rng, 0.6, 3.5)
+    luma_width, sharpening = rng.uniform(0, 0.5 if is_phone else 0.9), max(rng.uniform(-0.6, 1.2), 0) * (not is_phone)
+
+    def develop(mosaic: np.ndarray) -> np.ndarray:
+        linear = (
+            _demosaic(mosaic[..., None].astype(np.float32) * balance, sites, sharp_green) @ np.linalg.inv(crosstalk).T
+        )
+        toned = (np.clip(linear, 0, 1) + 0.004) ** (1 / gamma)
+        toned = (toned - 0.004 ** (1 / gamma)) / (1.004 ** (1 / gamma) - 0.004 ** (1 / gamma))
+        toned += contrast * toned * (1 - toned) * (2 * toned - 1)
+        luma = toned @ np.array([[0.3], [0.59], [0.11]], np.float32)
+        smooth = blur(luma, luma_width)
+        return np.clip(smooth + sharpening * (smooth - blur(smooth, 1.2)) + blur(toned - luma, chroma_width), 0, 1)
+
+    clean, noisy = develop(raw), develop(noisy)
+    if not is_phone and rng.random() < 0.5:
+        clean, noisy = _suppress_grain(rng, clean, noisy)
+    if not is_phone and rng.random() < 0.8:
+        noisy = as_jpeg(noisy, int(rng.integers(80, 100)), int(rng.integers(3)))
+    return clean, noisy
+
+
+def _suppress_grain(rng: Generator, clean: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A camera's own noise reduction, which calms flat areas and spares detailed ones."""
+    width, noise = rng.uniform(1, 2.2), np.mean(np.square(noisy - clean))
+    fine = noisy - blur(noisy, width)
+    detail = blur(np.square(fine).mean(axis=2, keepdims=True), 2.5)
+    taken = rng.uniform(0.3, 0.85) / (1 + np.square(detail / (rng.uniform(0.7, 2.5) * noise + 1e-12)))
+    return clean - taken * (clean - blur(clean, width)), noisy - taken * fine
+
+
+def _demosaic(mosaic: np.ndarray, sites: np.ndarray, sharp_green: bool) -> np.ndarray:
+    """Bilinear, or with green corrected by the other colours' curvature and those following green."""
+
+    def spread(plane: np.ndarray, colour: int) -> np.ndarray:
+        return ndimage.convolve(plane * sites[..., colour], _CROSS if colour == 1 else _BOX, mode="mirror")
+
+    if not sharp_green:
+        return np.dstack([spread(mosaic[..., colour], colour) for colour in range(3)])
+    own = (mosaic * sites).sum(axis=2)
+    curvature = own - ndimage.convolve(own, np.kron(_CROSS * (_CROSS < 1), [[1, 0], [0, 0]])[:5, :5], mode="mirror")
+    green = spread(own, 1) + (1 - sites[..., 1]) * curvature / 2
+    return np.dstack([green + spread(own - green, 0), green, green + spread(own - green, 2)])
+
+
+def grainy(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """Film, scans and resampled pictures: noise that is spread over pixels and channels, in any proportion."""
+
+    def grain(channels: int, width: float) -> np.ndarray:
+        field = spread(rng, width)(rng.standard_normal((*clean.shape[:2], channels)))
+        return field / field.std()
+
+    channels, colourful = clean.shape[2], rng.uniform(0.05, 0.9) * (clean.shape[2] > 1)
+    noise = np.sqrt(1 - colourful) * grain(1, rng.uniform(0.35, 1.6))
+    noise = noise + np.sqrt(colourful) * grain(channels, rng.uniform(0.4, 2))
+    noise = noise + max(rng.uniform(-0.4, 0.4), 0) * grain(channels, rng.uniform(1.5, 4))
+    # Shot noise grows with the light, but a tone curve can turn that around.
+    growth = (clean + 0.1) ** (rng.uniform(-0.5, 0.6) * (rng.random() < 0.6))
+    noisy = clean + log_uniform(rng, 2.2, 30) / 255 * rng.uniform(0.8, 1.2, channels) * growth / growth.mean() * noise
+    if rng.random() < 0.25:
+        noisy = as_jpeg(noisy, int(rng.integers(85, 100)), int(rng.integers(3)))
+    return salt_and_pepper(rng, noisy, rng.uniform(0, 0.2) * (rng.random() < 0.1))

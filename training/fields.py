@@ -1,0 +1,41 @@
+"""Random numbers and fields that the scenes and the sensors share."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+from PIL import Image
+from scipy import fft, ndimage
+
+
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def blur(picture: np.ndarray, width: float) -> np.ndarray:
+    return ndimage.gaussian_filter(picture, width, axes=(0, 1))
+
+
+def spread(rng: Generator, width: float) -> Callable[[np.ndarray], np.ndarray]:
+    """A blur of about this width: a lens's, or a resampler's, which passes little above some frequency."""
+    if rng.random() < 0.6:
+        return lambda picture: blur(picture, width)
+    steepness = rng.uniform(3, 10)
+
+    def resampled(picture: np.ndarray) -> np.ndarray:
+        frequency = np.hypot(*np.ix_(*(np.arange(n) / (2 * n) for n in picture.shape[:2])))[..., None]
+        modes = fft.dctn(picture, axes=(0, 1)) * np.exp(-((frequency * width / 0.23) ** steepness))
+        return fft.idctn(modes, axes=(0, 1))
+
+    return resampled
+
+
+def waves(rng: Generator, side: int, scale: float) -> np.ndarray:
+    """A smooth random field of unit strength that changes over about `scale` pixels."""
+    knots = rng.standard_normal((int(side / scale) + 2,) * 2).astype(np.float32)
+    return np.asarray(Image.fromarray(knots).resize((side, side), Image.Resampling.BICUBIC))
+
+
+def spikes(rng: Generator, shape: tuple[int, ...], density: float, low: float, high: float) -> np.ndarray:
+    """Single samples with log-uniform heights."""
+    return (rng.random(shape) < density) * np.exp(rng.uniform(np.log(low), np.log(high), shape))
