@@ -8,7 +8,7 @@ import numpy as np
 
 from ..noise.model import NoiseModel
 from ..noise.windows import window_max
-from .relief import patches_around
+from .relief import above_ring, patches_around
 
 # The channel's peak is this many deviations of the noise high, and this share of the picture's spread.
 _HEIGHT, _LEAST_CONTRAST = 7, 0.1
@@ -30,8 +30,8 @@ def find_crosses(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np
     least = max(_HEIGHT * noise.sigma, _LEAST_CONTRAST * noise.spread)
     whole, total = known.all(axis=0), values.sum(axis=0)
     for channel, plane in enumerate(values):
-        is_tinted = _above_ring(1.5 * plane - 0.5 * total, _REACH) > least / 5
-        at = np.nonzero(whole & is_tinted & (_above_ring(plane, 2) > (1 - _RING) * least))
+        is_tinted = above_ring(1.5 * plane - 0.5 * total, _REACH) > least / 5
+        at = np.nonzero(whole & is_tinted & (above_ring(plane, 2) > (1 - _RING) * least))
         marks = np.array([patches_around(other, at, _REACH) for other in values])
         own = marks[channel] - np.median(marks[channel][:, _DISTANCE == 3], axis=1, keepdims=True)
         tints = marks[channel] - np.delete(marks, channel, axis=0)
@@ -48,13 +48,3 @@ def find_crosses(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np
         narrow[at] |= is_hot
         wide[at] |= is_hot & (tint[:, _DISTANCE == 2].mean(axis=1) > _HALO * tint[:, _DISTANCE == 0][:, 0])
     return window_max(narrow, 3) | window_max(wide, 5)
-
-
-def _above_ring(plane: np.ndarray, distance: int) -> np.ndarray:
-    """How far each sample is above the highest of the four at this distance."""
-    wide, middle, span = np.pad(plane, distance, "edge"), slice(distance, -distance), 2 * distance
-    upright, level = (
-        np.maximum(wide[span:, middle], wide[:-span, middle]),
-        np.maximum(wide[middle, span:], wide[middle, :-span]),
-    )
-    return plane - np.maximum(upright, level)

@@ -44,3 +44,13 @@ def patches_around(plane: np.ndarray, at: tuple[np.ndarray, ...], reach: int) ->
     steps = np.arange(-reach, reach + 1)
     rows, columns = (np.clip(place[:, None] + steps, 0, size - 1) for place, size in zip(at, plane.shape, strict=True))
     return plane[rows[:, :, None], columns[:, None, :]].reshape(len(rows), len(steps) ** 2)
+
+
+def above_ring(plane: np.ndarray, distance: int) -> np.ndarray:
+    """How far each sample is above the highest of the four at this distance."""
+    wide, middle, span = np.pad(plane, distance, "edge"), slice(distance, -distance), 2 * distance
+    upright, level = (
+        np.maximum(wide[span:, middle], wide[:-span, middle]),
+        np.maximum(wide[middle, span:], wide[middle, :-span]),
+    )
+    return plane - np.maximum(upright, level)

@@ -1,58 +1,72 @@
 """Impulses of any value: hot and dead pixels, gamma spots, random values, salt smeared by JPEG.
 
-A good sample follows Student's t around its trusted neighbours, with their own scatter as its scale. That scale holds
-the local noise and the local detail alike, so a star, whose flanks scatter as much as its peak, is no outlier.
+Rounds of forecasting and reweighting give each sample the probability that it is good.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..noise.model import Impulses, NoiseModel
-from ..noise.windows import in_large_group, window_max, window_sum
+from ..noise.windows import cell_sum, in_large_group, window_sum
 from .crowds import CROWDED, off_mode
+from .forecast import BASE_FREEDOM, CLEARLY_OUT, MANY_WARM, Forecast, neighbour_sum, thin_part
+from .relief import above_ring
 from .stars import find_stars
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
 LEAST_DENSITY = 1e-5
 # Fewer strays than this disturb neither the other estimates nor each other.
 FEW_STRAYS = 0.005
-# From this density up, warm samples hide each other, and touch by chance.
-MANY_WARM = 0.03
-# One side has half of the scatter, and less once the other side's tail is rejected.
-_ONE_SIDED = 3
+# Below this density of salt, a sample at the top of the range may be the brightest star of all.
 _FEW_SALT = 0.01
-_CLEARLY_OUT = 3.5
+# Pixels. A group this long is a line in the picture.
 _SHORTEST_LINE = 5
-# Skew widens the scale by the noise at most this many scales up, or speckle would excuse any height.
-_SKEW_REACH = 2
+# Rounds: at least, and further ones for each unit of density, since dense strays hide each other.
+_ROUNDS, _ROUNDS_A_DENSITY = 3, 10
+# Suspects depart by so many times the mean departure, less the second for each unit of density, in a window this wide.
+_SUSPECT, _SUSPECT_RELIEF, _SCATTER_WINDOW = 2.5, 2, 7
+# The mean absolute value of a standard normal.
+_MEAN_ABSOLUTE = 0.8
+# Where strays are few, rounds are spent only on cells of so many pixels, with this margin, in which something is amiss:
+# odds above these, or a peak so many deviations above a ring of this radius, which may be a cluster hiding itself.
+_CELL, _MARGIN, _NOTABLE_ODDS, _NOTABLE_PEAK, _CLUSTER_RADIUS = 16, 8, 0.02, 4.5, 3
+# In heavy noise, a scale that is small by chance would make good samples look out. None counts below this quantile.
+_TYPICAL_SCALE = 0.3
+# Every so many samples stand for all, in a quantile.
+_STRIDE = 7
+# Some room is granted even where none of the range is clearly out. No estimate exceeds these densities.
+_LEAST_ROOM, _DENSEST_STRAYS, _DENSEST_WARM = 0.04, 0.6, 0.3
+_DENSITY_ROUNDS = 12
+# Departures up to this share of the range are always modest. Warm ones outnumber the opposite by this factor and count.
+_MODEST, _LOPSIDED, _FEWEST_WARM = 0.1, 4, 10
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """What its neighbours say of each sample: its departure from their mean, and the t distribution to expect."""
-
-    departure: np.ndarray
-    scale: np.ndarray
-    freedom: np.ndarray
-
-    def take(self, at: np.ndarray) -> "Forecast":
-        return Forecast(self.departure.take(at), self.scale.take(at), self.freedom.take(at))
-
-    def density(self) -> np.ndarray:
-        """The t density of each departure, in units of the scale."""
-        ratio = self.departure / self.scale
-        return 0.39 * np.exp(np.maximum(-(self.freedom + 1) / 2 * np.log(1 + ratio * ratio / self.freedom), -60))
-
-    def odds_against(self, impulses: Impulses) -> np.ndarray:
-        """How much likelier each sample is to be an impulse than to be good.
-
-        A few strays are always given log-uniform heights, like warm samples, or none would be found in deep data.
-        """
-        warm = np.float32(abs(impulses.warm) / 3) * (self.departure * impulses.warm > 0) if impulses.warm else 0
-        height = np.maximum(np.abs(self.departure), _CLEARLY_OUT * self.scale)
-        impulse = 0.7 * impulses.stray / np.maximum(height, 1) + (0.02 * impulses.stray + warm) / height
-        return impulse * self.scale / ((1 - impulses.stray) * self.density())
+def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tuple[np.ndarray, Forecast]:
+    """For one plane whose impulses are known: the probability that each usable sample is good, and the forecast."""
+    impulses = noise.impulses
+    if _density(impulses) >= FEW_STRAYS:
+        return weigh_strays(values, usable, noise)[:2]
+    trust = usable.astype(np.float32)
+    forecast = Forecast.of(values, trust, noise)
+    amiss = forecast.odds_against(impulses) > _NOTABLE_ODDS
+    least = _NOTABLE_PEAK * noise.least_scale(values - forecast.departure)
+    level = values - forecast.departure * ~usable
+    amiss |= (above_ring(level, _CLUSTER_RADIUS) > least) | (above_ring(-level, _CLUSTER_RADIUS) > least)
+    rows, columns = (_CELL * place for place in np.nonzero(cell_sum(amiss & usable, _CELL)))
+    side = _CELL + 2 * _MARGIN
+    if len(rows) * side**2 > values.size:
+        return weigh_strays(values, usable, noise)[:2]
+    if len(rows):
+        padded = (np.pad(field, (_MARGIN, _CELL + _MARGIN)) for field in (values, usable))
+        patches, present = (sliding_window_view(field, (side, side))[rows, columns] for field in padded)
+        # Side by side in one plane, since the margins keep them apart.
+        weighed = weigh_strays(patches.reshape(-1, side), present.reshape(-1, side), noise)[0].reshape(patches.shape)
+        for row, column, patch in zip(rows, columns, weighed[:, _MARGIN:, _MARGIN:], strict=True):
+            cell = trust[row : row + _CELL, column : column + _CELL]
+            cell[:] = patch[: cell.shape[0], : cell.shape[1]]
+    return trust, forecast
 
 
 def weigh_strays(
@@ -67,98 +81,65 @@ def weigh_strays(
     suspects = (
         off_mode(values, usable, impulses.stray) if is_crowded else _suspects(values, usable, least_scale, impulses)
     )
-    # The brightest star of all is at the top of the range.
     stars = find_stars(values, usable, suspects | (values == 1) & (impulses.salt < _FEW_SALT))
     trust = (usable & (stars | ~suspects)).astype(np.float32)
     for _ in range(_rounds(impulses, least_scale)):
         # Cubed, because a half-trusted stray would widen the scale enough to let its like back in.
-        forecast = _forecast(values, trust * trust * trust, replace(noise, impulses=impulses))
+        forecast = Forecast.of(values, trust * trust * trust, replace(noise, impulses=impulses))
         forecast.departure[stars] = 0
         if learn and not is_crowded:
             stray, warm = _estimate_densities(values, usable, forecast)
             impulses = replace(impulses, stray=min(stray, MANY_WARM) if noise.counted else stray, warm=warm)
         trust = usable / (1 + forecast.odds_against(impulses))
-        if learn and not is_crowded and _rounds(impulses, float(np.median(forecast.scale.ravel()[::7]))) == 1:
+        if learn and not is_crowded and _rounds(impulses, float(np.median(forecast.scale.ravel()[::_STRIDE]))) == 1:
             break
     # The odds are squared, because a little trust in each of many hot pixels would add up to light.
     return trust**2 / (trust**2 + (1 - trust) ** 2), forecast, impulses
 
 
+def _density(impulses: Impulses) -> float:
+    return impulses.stray + abs(impulses.warm)
+
+
 def _rounds(impulses: Impulses, least_scale: float) -> int:
-    """Each round uncovers strays that others hid, so dense ones need more. In heavy noise, a few hide nothing."""
-    if _CLEARLY_OUT * least_scale > 0.5 and impulses.stray + abs(impulses.warm) < FEW_STRAYS:
+    """In noise so heavy that half of the range is within its reach, a few strays hide nothing."""
+    if 2 * CLEARLY_OUT * least_scale > 1 and _density(impulses) < FEW_STRAYS:
         return 1
-    return 3 + int(10 * (impulses.stray + abs(impulses.warm)))
+    return _ROUNDS + int(_ROUNDS_A_DENSITY * _density(impulses))
 
 
 def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float, impulses: Impulses) -> np.ndarray:
     """Small groups unlike the local majority. Without this start, a cluster's members vouch for each other."""
-    trust = usable.astype(np.float32)
+    trust, factor = usable.astype(np.float32), _SUSPECT - _SUSPECT_RELIEF * impulses.stray
     for _ in range(_rounds(impulses, least_scale)):
-        departure = values - _neighbour_sum(trust * values) / (_neighbour_sum(trust) + 1e-6)
-        scatter = window_sum(trust * np.abs(departure), 7) / (window_sum(trust, 7) + 1e-6)
-        ratio = np.minimum(
-            np.square(departure / ((2.5 - 2 * impulses.stray) * np.maximum(scatter, 0.8 * least_scale))), 1e4
-        )
+        departure = values - neighbour_sum(trust * values) / (neighbour_sum(trust) + 1e-6)
+        scatter = window_sum(trust * np.abs(departure), _SCATTER_WINDOW) / (window_sum(trust, _SCATTER_WINDOW) + 1e-6)
+        ratio = np.minimum(np.square(departure / (factor * np.maximum(scatter, _MEAN_ABSOLUTE * least_scale))), 1e4)
         trust = usable / (1 + ratio * ratio)
     out = usable & (ratio > 2)
     if abs(impulses.warm) > MANY_WARM:
         # They form large groups by chance.
-        return out & (np.abs(_thin_part(values, departure, impulses.warm)) > np.abs(departure) / 2)
-    above, below = out & (departure > 0), out & (departure < 0)
-    return (
-        out
-        & ~in_large_group(above, impulses.cluster + 1, _SHORTEST_LINE)
-        & ~in_large_group(below, impulses.cluster + 1, _SHORTEST_LINE)
-    )
-
-
-def _forecast(values: np.ndarray, trust: np.ndarray, noise: NoiseModel) -> Forecast:
-    count = _neighbour_sum(trust)
-    weighted = trust * values
-    near = count + 2 * _neighbour_sum(trust, 3)
-    departure = values - (_neighbour_sum(weighted) + 2 * _neighbour_sum(weighted, 3)) / (near + 1e-6)
-    squares = trust * departure * departure
-    if abs(noise.impulses.warm) > MANY_WARM:
-        # The many that were missed widen only their own side.
-        squares *= _ONE_SIDED * (departure * noise.impulses.warm < 0)
-        departure = _thin_part(values, departure, noise.impulses.warm)
-    scatter = _neighbour_sum(squares) / (count + 1e-6)
-    # With hardly any neighbours, anything may be expected.
-    scale = np.sqrt(np.maximum(scatter, 0) + 0.1 * noise.spread**2 * np.clip(2 - count, 0, 1))
-    # The noise a third of the way to the sample gives the deviance of skewed noise, such as Poisson's.
-    least_scale = noise.least_scale(values - departure + np.minimum(departure / 3, _SKEW_REACH * scale))
-    return Forecast(departure, np.maximum(scale, least_scale), np.clip(count / 1.5, 1, 4 + count / 6))
-
-
-def _thin_part(values: np.ndarray, departure: np.ndarray, warm: float) -> np.ndarray:
-    """As much of each departure as no solid 3 x 3 square has. Warm samples never fill one, and a disc's rim does."""
-    sign = np.float32(np.sign(warm))
-    return sign * np.minimum(sign * departure, sign * values - window_max(-window_max(-sign * values, 3), 3))
+        return out & (np.abs(thin_part(values, departure, impulses.warm)) > np.abs(departure) / 2)
+    for side in (out & (departure > 0), out & (departure < 0)):
+        out &= ~in_large_group(side, impulses.cluster + 1, _SHORTEST_LINE)
+    return out
 
 
 def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Forecast) -> tuple[float, float]:
     """Count the impulses that are clearly out, and divide by the share of the range in which they would be."""
-    usable = usable & (forecast.freedom >= 4)
-    # In heavy noise, a scale that is small by chance would make good samples look out.
-    typical = np.quantile(forecast.scale[usable][::7], 0.3) if usable.any() else 0
-    reach, mean = _CLEARLY_OUT * np.maximum(forecast.scale, typical), values - forecast.departure
+    usable = usable & (forecast.freedom >= BASE_FREEDOM)
+    typical = np.quantile(forecast.scale[usable][::_STRIDE], _TYPICAL_SCALE) if usable.any() else 0
+    reach, mean = CLEARLY_OUT * np.maximum(forecast.scale, typical), values - forecast.departure
     room = np.maximum(mean - reach, 0) + np.maximum(1 - mean - reach, 0)
-    exposure = float(((room + 0.04) * usable).sum()) + 1
-    out = usable & (np.abs(forecast.departure) > reach)
-    clear = Forecast(forecast.departure[out], forecast.scale[out], forecast.freedom[out])
+    exposure = float(((room + _LEAST_ROOM) * usable).sum()) + 1
+    out = np.flatnonzero(usable & (np.abs(forecast.departure) > reach))
+    clear = forecast.take(out)
     ratio = clear.odds_against(Impulses(stray=0.5)).astype(float)
-    stray = min(len(ratio) / exposure, 0.6)
-    for _ in range(12):
-        stray = min(float((stray * ratio / (1 - stray + stray * ratio)).sum()) / exposure, 0.6)
+    stray = min(len(ratio) / exposure, _DENSEST_STRAYS)
+    for _ in range(_DENSITY_ROUNDS):
+        stray = min(float((stray * ratio / (1 - stray + stray * ratio)).sum()) / exposure, _DENSEST_STRAYS)
     # Detail and strays depart both ways, so only a lopsided excess of modest outliers counts as warm.
-    modest = clear.departure[np.abs(clear.departure) < np.minimum(mean, 1 - mean)[out].clip(0.1)]
+    modest = clear.departure[np.abs(clear.departure) < np.minimum(mean.take(out), 1 - mean.take(out)).clip(_MODEST)]
     above, below = int((modest > 0).sum()), int((modest < 0).sum())
-    excess = max(above - 4 * below - 10, 0) - max(below - 4 * above - 10, 0)
-    return max(stray, LEAST_DENSITY), float(np.clip(2 * excess / (usable.sum() + 1), -0.3, 0.3))
-
-
-def _neighbour_sum(field: np.ndarray, side: int = 5) -> np.ndarray:
-    total = window_sum(field, side)
-    total -= field
-    return total
+    excess = max(above - _LOPSIDED * below - _FEWEST_WARM, 0) - max(below - _LOPSIDED * above - _FEWEST_WARM, 0)
+    return max(stray, LEAST_DENSITY), float(np.clip(2 * excess / (usable.sum() + 1), -_DENSEST_WARM, _DENSEST_WARM))

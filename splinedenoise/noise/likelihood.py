@@ -17,6 +17,11 @@ from .windows import window_sum
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # Deviations, beyond which the normal tail is lost in single precision.
 _FARTHEST = 6
+# For a true value so many deviations beyond an end: the chance that noise leaves it there, and its mean excess if so.
+_ROWS_A_DEVIATION = 512
+_BEYOND = np.linspace(-_FARTHEST, _FARTHEST, 2 * _FARTHEST * _ROWS_A_DEVIATION + 1)
+_TAIL_CHANCE = special.ndtr(_BEYOND).astype(np.float32)
+_TAIL_MEAN = (_BEYOND + np.exp(-(_BEYOND**2) / 2) / (_ROOT_TWO_PI * _TAIL_CHANCE)).astype(np.float32)
 # The least deviation, in levels: rounding alone gives about this much.
 _ROUNDING = 0.25
 _TABLE_LEVELS = 256
@@ -50,9 +55,10 @@ def expect_ends(end: np.ndarray, u: np.ndarray, noise: NoiseModel) -> tuple[np.n
     outward = 2 * end - 1
     sigma = np.maximum(noise.deviation(u), np.float32(_ROUNDING * noise.step))
     beyond = np.clip(outward * (u - end) / sigma, -_FARTHEST, _FARTHEST)
-    chance = special.ndtr(beyond)
+    row = (beyond * _ROWS_A_DEVIATION + (_FARTHEST * _ROWS_A_DEVIATION + 0.5)).astype(np.intp)
+    chance = _TAIL_CHANCE.take(row)
     if noise.clipped:
-        return chance, end + outward * sigma * (beyond + np.exp(-beyond * beyond / 2) / (_ROOT_TWO_PI * chance))
+        return chance, end + outward * sigma * _TAIL_MEAN.take(row)
     if noise.counted or noise.is_lumpy:
         photons = np.maximum(u, 0) / np.float32(noise.quantum)
         chance[end == 0] = np.maximum(np.exp(-photons[end == 0]) * noise.counted, chance[end == 0])

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..defects.crowds import CROWDED, crowd_density
+from ..defects.forecast import MANY_WARM
 from ..defects.plateaus import saturated_areas
-from ..defects.strays import FEW_STRAYS, MANY_WARM, weigh_strays
+from ..defects.strays import FEW_STRAYS, weigh_strays
 from ..noise.densities import estimate_densities
 from ..noise.grain import blank_areas, estimate_grain
 from ..noise.likelihood import ends_among_photons

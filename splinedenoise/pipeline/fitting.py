@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..defects.plateaus import find_plateaus
-from ..defects.strays import LEAST_DENSITY, weigh_strays
+from ..defects.strays import LEAST_DENSITY, find_strays
 from ..noise.likelihood import Fit, expect_ends
 from ..noise.model import NoiseModel, Samples
 from ..noise.windows import window_sum
@@ -19,6 +19,8 @@ from ..spline.penalties import Penalty
 from ..spline.problem import Problem
 
 ROUNDS = 6
+# Early rounds are solved to this many times the tolerance.
+_ROUGH = 50
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
 # A cliff is higher than this many times the picture's spread, and than this many deviations of the noise at its foot.
@@ -41,16 +43,16 @@ class Smoother:
         trust: np.ndarray,
         cliffs: Cliffs | None = None,
         start: np.ndarray | None = None,
-        slack: float = 1,
+        rough: bool = False,
     ) -> np.ndarray:
+        """The spline. A `rough` one only has to be near, or nearer than the `start`."""
         if not trust.any():
             return np.zeros_like(values)
         # At a small lambda any weight pins the spline. With this one, a sample pulls in proportion to its probability.
         tie = np.float32(max(self.smoothing * self.penalty.diagonal, 1e-12))
         problem = Problem(values, trust * (tie / (tie + (1 - trust))), self.penalty, start=start, cliffs=cliffs)
-        return (
-            problem.solve(self.smoothing, slack * self.tolerance).reshape(values.shape).astype(np.float32, copy=False)
-        )
+        u = problem.solve(self.smoothing, (_ROUGH if rough else 1) * self.tolerance, rough and start is not None)
+        return u.reshape(values.shape).astype(np.float32, copy=False)
 
 
 def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int = ROUNDS) -> Fit:
@@ -58,7 +60,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
     z, impulses = samples.values, noise.impulses
     plateaus = find_plateaus(samples, noise)
     usable = samples.inner | plateaus
-    trust, forecast, _ = weigh_strays(z, usable | samples.low if noise.counted else usable, noise)
+    trust, forecast = find_strays(z, usable | samples.low if noise.counted else usable, noise)
     trust[plateaus] = 1
 
     # The other extremes: each is an impulse, a good sample that noise took there, or detail that reaches the end.
@@ -76,9 +78,9 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
 
     values, u, cliffs = z.copy(), None, find_cliffs(z, trust, noise, smooth.penalty)
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
-    for left in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1), 0, -1):
+    for _ in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1)):
         # Each later round damps this one's error.
-        u = smooth(values, trust, cliffs, u, slack=3 * 1.8**left)
+        u = smooth(values, trust, cliffs, u, rough=True)
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
         chance, meant = expect_ends(end, (window_sum(u, 3).take(at) - u.take(at)) / neighbours, noise)
         trust.put(at, np.maximum(chance / (chance + odds), detail))

@@ -7,7 +7,6 @@ about 130 pixels across, and a tile's margin can take it in.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..noise.model import Samples
 from ..noise.windows import cell_sum
@@ -51,6 +50,8 @@ class Holes:
         """The window's samples, with the backdrop known in the middle of very wide gaps."""
         if not self.anchored.any():
             return samples
+        from scipy import ndimage
+
         rows, columns = (np.arange(part.start, part.stop) for part in window)
         anchored = self.anchored[:, rows[:, None] // _CELL, columns // _CELL]
         values = samples.values.copy()
@@ -68,4 +69,6 @@ def _cell_totals(samples: Samples) -> np.ndarray:
 
 
 def _depth(empty: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
     return np.array([ndimage.distance_transform_cdt(plane) for plane in empty])

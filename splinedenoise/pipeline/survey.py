@@ -24,6 +24,8 @@ _GUARD_PIXELS = 4 * PATCH**2
 _SMOOTHING_SAMPLES = 9 * PATCH**2
 _TRUSTED_PIXELS = 55_000
 _MOST_SMOOTHING = 1e4
+# Pixels, beyond which a sample sways the tests for impulses, or the network, by well under a level.
+_STRAYS_REACH, _NETWORK_REACH = 16, 34
 # The calmest blocks of skewed noise are those that had fewest photons, so its variance may be this much more.
 _SKEWED_SLACK = 1.2
 # Wide grain is measured where the picture is calmest, and cameras suppress it most there.
@@ -51,7 +53,8 @@ class Plan:
         # The clipped samples' values follow the spline, which lengthens its reach.
         stiffness = (1 + 2 * self.choice.smoothing) / trusted
         decay = 1.5 * stiffness**0.25 if self.settings.penalty == "biharmonic" else stiffness**0.5
-        around = (64 if self.settings.refine else 24) + max(map(REACH.__getitem__, self.settings.remove), default=0)
+        around = _NETWORK_REACH if self.settings.refine else _STRAYS_REACH
+        around += max(map(REACH.__getitem__, self.settings.remove), default=0)
         return around + 5 * decay * max(self.settings.length_scale, 1)
 
     def without_defects(self, samples: Samples) -> tuple[Samples, np.ndarray]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..levels import row_bands
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from ..noise.windows import window_sum
@@ -63,11 +64,19 @@ def describe(fits: Sequence[Fit], noise: NoiseModel) -> Description:
     for power in (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]:
         features += [strength * np.float32(power[band] ** 0.5 - 1) for band in _BANDS]
     features.append(_block_mean(np.minimum(np.float32(max(noise.gain or 0, noise.quantum)) / unit, 4)))
-    stacked = np.array(features, np.float32)
-    stacked /= np.sqrt(1 + np.square(stacked * np.float32(1 / _SQUASH)))
     sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
     gates = np.array([gate[:height, :width] for _, gate in described])
-    return Description(np.moveaxis(stacked, 0, -1), unit[:height, :width], gates, sigmas)
+    return Description(_squashed(features), unit[:height, :width], gates, sigmas)
+
+
+def _squashed(features: list[np.ndarray]) -> np.ndarray:
+    """The planes as (row, column, feature), levelled off. A few rows at a time stay in the cache."""
+    result = np.empty((*features[0].shape, len(features)), np.float32)
+    for rows in row_bands(result.shape):
+        band = np.array([plane[rows] for plane in features], np.float32)
+        band /= np.sqrt(1 + np.square(band * np.float32(1 / _SQUASH)))
+        result[rows] = np.moveaxis(band, 0, -1)
+    return result
 
 
 def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -> tuple[list[np.ndarray], np.ndarray]:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from .mesh import axis_matrix
 from .penalties import Penalty
@@ -38,6 +37,8 @@ class Cliffs:
         least, most = values.min(where=trusted, initial=np.inf), values.max(where=trusted, initial=-np.inf)
         if not most - least > np.min(height):
             return None
+        from scipy import ndimage
+
         pilot, height = values, np.broadcast_to(height, values.shape)
         if not trusted.all():
             # The nearest sample's value, unlike a mean, keeps a step sharp.

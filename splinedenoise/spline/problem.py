@@ -49,11 +49,10 @@ class Problem:
         """The number of samples. On the nodes, a weight is the probability that the sample is one."""
         return float(self._presence.sum())
 
-    def solve(self, smoothing: float, tolerance: float) -> np.ndarray:
-        """The nodal values, to within about `tolerance`."""
-        self._centred = System(self._gram, self.penalty, smoothing).solve(
-            self._load(smoothing), self._centred, tolerance
-        )
+    def solve(self, smoothing: float, tolerance: float, one_step: bool = False) -> np.ndarray:
+        """The nodal values, to within about `tolerance`; or with `one_step`, just nearer to that than the start."""
+        system = System(self._gram, self.penalty, smoothing)
+        self._centred = system.solve(self._load(smoothing), self._centred, tolerance, one_step)
         u = self._centred + self._mean
         return u + self._cliffs.pilot.ravel() if self._cliffs else u
 

@@ -45,11 +45,12 @@ class System:
                 self._weights = gram.astype(precision, copy=False)
                 self._cosine = Cosine(self._weights, penalty, smoothing)
 
-    def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float) -> np.ndarray:
-        """Iterate from `start` until no node's estimated error exceeds `tolerance`."""
+    def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, one_step: bool = False) -> np.ndarray:
+        """Iterate from `start` until no node's estimated error exceeds `tolerance`, or just `one_step` if it can."""
         if self._cosine is not None:
             start = start.astype(self._weights.dtype)
-            if conjugate_gradients(self._apply, self._cosine, rhs, start, tolerance, _COSINE_STEPS):
+            steps = 1 if one_step else _COSINE_STEPS
+            if conjugate_gradients(self._apply, self._cosine, rhs, start, tolerance, steps) or one_step:
                 return start
             self._cosine = None
         u = start.astype(np.float64)

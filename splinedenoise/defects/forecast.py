@@ -1,0 +1,86 @@
+"""What its trusted neighbours say of each sample.
+
+A good sample follows Student's t around them, with their own scatter as its scale. That scale holds the local noise and
+the local detail alike, so a star, whose flanks scatter as much as its peak, is no outlier.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..noise.model import Impulses, NoiseModel
+from ..noise.windows import window_max, window_sum
+
+# From this density up, warm samples hide each other, and touch by chance.
+MANY_WARM = 0.03
+# Scales from the forecast, beyond which a sample is plainly an outlier.
+CLEARLY_OUT = 3.5
+# The peak of t's density, which hardly depends on the degrees of freedom, and a logarithm that stands for nothing.
+_PEAK_DENSITY, _NEGLIGIBLE_LOG = 0.39, -60
+# The shares of strays that are uniform over the range, and that have log-uniform heights, as all must in deep data.
+_UNIFORM, _LOG_UNIFORM = 0.7, 0.02
+# Warm samples' heights spread over about this many factors of e.
+_WARM_SPREAD = 3
+# One side has half of the scatter, and less once the other side's tail is rejected.
+_ONE_SIDED = 3
+# With under this many neighbours, the variance to expect rises to this share of the picture's squared spread.
+_LONELY, _LONELY_VARIANCE = 2, 0.1
+# The noise this share of the way to the sample gives the deviance of skewed noise, such as Poisson's. It is taken at
+# most so many scales up, or speckle would excuse any height.
+_TOWARD_SAMPLE, _SKEW_REACH = 1 / 3, 2
+# Neighbours for each degree of freedom. Detail has heavy tails, so beyond the base, each further one takes more.
+_NEIGHBOURS_A_DEGREE, BASE_FREEDOM, _NEIGHBOURS_A_FURTHER_DEGREE = 1.5, 4, 6
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each sample's departure from its neighbours' mean, and the t distribution to expect."""
+
+    departure: np.ndarray
+    scale: np.ndarray
+    freedom: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, trust: np.ndarray, noise: NoiseModel) -> "Forecast":
+        count, weighted, warm = neighbour_sum(trust), trust * values, noise.impulses.warm
+        near = count + 2 * neighbour_sum(trust, 3)
+        departure = values - (neighbour_sum(weighted) + 2 * neighbour_sum(weighted, 3)) / (near + 1e-6)
+        squares = trust * departure * departure
+        if abs(warm) > MANY_WARM:
+            # The many that were missed widen only their own side.
+            squares *= _ONE_SIDED * (departure * warm < 0)
+            departure = thin_part(values, departure, warm)
+        scatter = np.maximum(neighbour_sum(squares) / (count + 1e-6), 0)
+        scale = np.sqrt(scatter + _LONELY_VARIANCE * noise.spread**2 * np.clip(_LONELY - count, 0, 1))
+        level = values - departure + np.minimum(_TOWARD_SAMPLE * departure, _SKEW_REACH * scale)
+        freedom = np.clip(count / _NEIGHBOURS_A_DEGREE, 1, BASE_FREEDOM + count / _NEIGHBOURS_A_FURTHER_DEGREE)
+        return cls(departure, np.maximum(scale, noise.least_scale(level)), freedom)
+
+    def take(self, at: np.ndarray) -> "Forecast":
+        return Forecast(self.departure.take(at), self.scale.take(at), self.freedom.take(at))
+
+    def density(self) -> np.ndarray:
+        """The t density of each departure, in units of the scale."""
+        ratio = self.departure / self.scale
+        logs = -(self.freedom + 1) / 2 * np.log(1 + ratio * ratio / self.freedom)
+        return _PEAK_DENSITY * np.exp(np.maximum(logs, _NEGLIGIBLE_LOG))
+
+    def odds_against(self, impulses: Impulses) -> np.ndarray:
+        """How much likelier each sample is to be an impulse than to be good."""
+        stray, warm = impulses.stray, impulses.warm
+        lifted = np.float32(abs(warm) / _WARM_SPREAD) * (self.departure * warm > 0) if warm else 0
+        height = np.maximum(np.abs(self.departure), CLEARLY_OUT * self.scale)
+        impulse = _UNIFORM * stray / np.maximum(height, 1) + (_LOG_UNIFORM * stray + lifted) / height
+        return impulse * self.scale / ((1 - stray) * self.density())
+
+
+def thin_part(values: np.ndarray, departure: np.ndarray, warm: float) -> np.ndarray:
+    """As much of each departure as no solid 3 x 3 square has. Warm samples never fill one, and a disc's rim does."""
+    sign = np.float32(np.sign(warm))
+    return sign * np.minimum(sign * departure, sign * values - window_max(-window_max(-sign * values, 3), 3))
+
+
+def neighbour_sum(field: np.ndarray, side: int = 5) -> np.ndarray:
+    total = window_sum(field, side)
+    total -= field
+    return total
