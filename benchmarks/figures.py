@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.measure import SAMPLES
 from splinedenoise import Spline, add_noise, denoise, read_image, write_image
 from splinedenoise.experiment import run_trial
+from splinedenoise.pipeline.entrance import Given
 from splinedenoise.pipeline.run import Run
 from splinedenoise.pipeline.settings import Settings
 from splinedenoise.plots.contact_sheet import contact_sheet
@@ -35,7 +36,7 @@ def curves() -> None:
     clean, figure = read_image(SAMPLES / "camera.png"), new_figure(10, 3.6)
     for axes, density in zip(figure.subplots(1, 2), (0.3, 0.4), strict=True):
         noisy = clean.with_colour(add_noise(clean.colour, variance=0.05, density=density, seed=0))
-        run = Run.surveyed(noisy, Settings("mixed", refine=False, impulses="extremes"), margin=3)
+        run = Run.surveyed(Given(noisy), Settings("mixed", refine=False, impulses="extremes"), margin=3)
         draw_curves(axes, run.wide_gcv, run.psnr_curve(clean), run.plan.choice.smoothing)
         axes.set_title(f"density {density:.0%}")
     save_figure(figure, FOLDER / "curves.png")

@@ -1,5 +1,6 @@
 """Defaults that both the library and `--help` need, kept apart so that `--help` loads no numpy."""
 
+VERSION = "0.2.0"
 PENALTY_NAMES = ("gradient", "mixed", "biharmonic")
 IMPULSE_RULES = ("auto", "extremes", "none")
 GAP_RULES = ("keep", "fill")

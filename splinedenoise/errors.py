@@ -1,6 +1,9 @@
 """The errors that this package raises on purpose. Each message is one line, fit to show to a user."""
 
 import os
+import unicodedata
+
+_REORDERING_OR_INVALID = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff"
 
 
 class SplineDenoiseError(Exception):
@@ -22,6 +25,15 @@ class FileError(SplineDenoiseError):
 
     def __str__(self) -> str:
         return f"{self.path}: {self.cause}"
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name cannot command a terminal or break a line or a figure."""
+    return "".join(ascii(letter)[1:-1] if _is_control(letter) else letter for letter in text)
+
+
+def _is_control(letter: str) -> bool:
+    return unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") or letter in _REORDERING_OR_INVALID
 
 
 def describe(error: BaseException) -> str:

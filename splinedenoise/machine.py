@@ -1,27 +1,85 @@
 """What the machine has, and sharing it out."""
 
+import math
 import os
-from contextlib import AbstractContextManager, suppress
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+# What one thread needs for its tile.
+_BYTES_A_THREAD = 150 << 20
+_ASSUMED_MEMORY = 8 << 30
+_CONTROL_GROUPS, _OWN_GROUPS, _MEMORY_INFO = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"), Path("/proc/meminfo")
+# The files of control groups, in their second and their first version.
+_CPU_QUOTAS = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
+_MEMORY_LIMITS = (
+    ("memory.max", "memory.current", "inactive_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
 
-def available_cores() -> int:
-    """The cores that this process may use, which a container or a batch system may have limited."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+def usable_threads() -> int:
+    """As many as the cores, a container's quota and the free memory allow."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for folder in _groups("cpu"):
+        for names in _CPU_QUOTAS:
+            with suppress(OSError, ValueError, ZeroDivisionError):  # no such file, or "max"
+                quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                limits += [math.ceil(quota / period)] * (quota > 0)
+    return max(min(*limits, free_memory() // _BYTES_A_THREAD), 1)
 
 
-def available_memory() -> int:
-    """Bytes of physical memory, or a container's limit; 8 GB where the system does not say."""
+def free_memory() -> int:
+    """Bytes that can still be had without swapping, within any container's limit."""
     limits = []
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError):
+        limits += [1024 * kilobytes for kilobytes in _figures(_MEMORY_INFO, "MemAvailable:")]
+    for folder in _groups("memory"):
+        for limit, used, cache in _MEMORY_LIMITS:
+            with suppress(OSError, ValueError):
+                left = int((folder / limit).read_text()) - int((folder / used).read_text())
+                limits.append(left + sum(_figures(folder / "memory.stat", cache)))
+    return min(limits, default=_ASSUMED_MEMORY)
+
+
+def _figures(path: Path, name: str) -> list[int]:
+    return [int(words[1]) for words in map(str.split, path.read_text().splitlines()) if words[:1] == [name]]
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of those above it, any of which may set a limit."""
     with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits, default=8 << 30)
+        for _, controllers, name in (line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()):
+            if not controllers or controller in controllers.split(","):
+                own = Path(name.lstrip("/"))
+                yield from (_CONTROL_GROUPS / controllers / part for part in (own, *own.parents))
 
 
-def single_threaded_blas() -> AbstractContextManager[object]:
-    """The work is divided among our own threads and processes, which BLAS threads would only compete with."""
-    from threadpoolctl import threadpool_limits
+class _BlasLimit:
+    """One limit for all calls that overlap. The last to leave lifts it."""
 
-    return threadpool_limits(1, "blas")
+    def __init__(self) -> None:
+        self._lock, self._users, self._held = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._users:
+                self._held.enter_context(threadpool_limits(1, "blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._held.close()
+
+
+# The work is divided among our own threads and processes, which BLAS threads would only compete with.
+single_threaded_blas = _BlasLimit()

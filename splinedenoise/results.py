@@ -18,6 +18,8 @@ class Picture(Protocol):
     def white(self) -> float | None: ...
     @property
     def nodata(self) -> float | None: ...
+    @property
+    def is_mosaic(self) -> bool: ...
     def with_colour(self, colour: np.ndarray, *, keep_type: bool = True) -> Self: ...
 
 
@@ -67,6 +69,7 @@ class Denoised(Generic[Kind]):
         removed: For each kind of defect that was named, true for the samples that it took. They are `replaced` too.
         stripes: The RMS of the offsets that were subtracted, in levels; None unless "stripes" was named.
         looks_striped: Whether plain stripes were left in the image.
+        frame_weight: In a stack, the weight of differences between frames, where those within a frame have 1.
     """
 
     image: Kind = field(repr=False)
@@ -81,6 +84,7 @@ class Denoised(Generic[Kind]):
     removed: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
     stripes: float | None = None
     looks_striped: bool = False
+    frame_weight: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles of version 0.1.0 lack this field, and a factory leaves no default on the class.

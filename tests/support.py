@@ -10,7 +10,7 @@ from splinedenoise.files import open_image, write_frames
 def run(*words, status=0, stdin=None):
     """Run the command in this process and check its exit status."""
     result = CliRunner().invoke(main, [str(word) for word in words], input=stdin, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
+    assert status in (None, result.exit_code), result.stderr
     return result
 
 
@@ -39,3 +39,13 @@ def copy(source, target):
 def assert_same(found, expected):
     """Equal in shape, type and every value."""
     np.testing.assert_array_equal(found, expected, strict=True)
+
+
+def dicom_file(frames, **tags):
+    """A data set of 16-bit frames, with a patient's name."""
+    import pydicom
+
+    dataset = pydicom.Dataset()
+    dataset.set_pixel_data(frames, "MONOCHROME2", 16)
+    dataset.update({"SOPClassUID": pydicom.uid.CTImageStorage, "PatientName": "Example^Patient", **tags})
+    return dataset

@@ -1,23 +1,24 @@
-"""Denoising one file, frame by frame."""
+"""Denoising one file, frame by frame or as stacks."""
 
 import tempfile
 import time
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from itertools import repeat
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from ..errors import FileError, InputError
-from ..files import Image, ImageFile, check_float_output, check_image_output, open_image, write_frames
+from ..files import Image, check_float_output, check_image_output, open_image, write_frames
+from ..files.atomic import scratch_folder
 from ..metrics import PsnrMeter
 from ..pipeline.run import Run
 from ..pipeline.settings import Settings
 from ..results import Denoised
+from .inputs import Inputs
+from .ordering import in_order
 from .report import FrameFacts, Report
 
 # Called with the first frame's run, its result and its clean reference.
@@ -26,6 +27,9 @@ Inspector = Callable[[Run[Image], Denoised[Image], Image | None], None]
 _CURVE_MARGIN = 3
 # In a saved mask. Impulses and gaps have 255.
 _MASK_LEVELS = {"spots": 192, "tracks": 128, "stripes": 64}
+
+# A frame's number, run and result.
+_Results = Generator[tuple[int, Run[Image], Denoised[Image]], None, None]
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Job:
     mask: str | None = None
     reference: str | None = None
     save_mask: str | None = None
+    as_stack: bool = False
+    alpha_is_data: bool = False
     threads: int | None = None
 
     @property
@@ -59,79 +65,82 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
     facts: list[FrameFacts] = []
     before, after = PsnrMeter(), PsnrMeter()
     with ExitStack() as stack:
-        frames, masks, references = (
-            stack.enter_context(open_image(path, job.max_pixels)) if path else None
-            for path in (job.source, job.mask, job.reference)
-        )
-        assert frames is not None
-        for path in filter(None, (job.target, job.save_mask)):
-            check_image_output(path, job.inputs, job.force, source=frames)
-        if job.settings.as_float:
-            check_float_output(job.target, frames)
+        inputs = _opened(job, stack)
+        count, margin = len(inputs.frames), _CURVE_MARGIN if inspect else 0
         # Writers pull their frames, so the masks wait on disk until the picture is written.
-        spool = stack.enter_context(tempfile.TemporaryFile()) if job.save_mask else None
+        spool = (
+            stack.enter_context(tempfile.TemporaryFile(dir=scratch_folder(job.save_mask))) if job.save_mask else None
+        )
 
-        def advance(done: int, tiles: int) -> None:
+        def advance(done: int, parts: int) -> None:
             if progress:
-                progress((len(facts) + done / tiles) / len(frames))
+                progress((len(facts) + done / parts) / count)
 
-        def results() -> Iterator[Image]:
-            for frame, drawn, clean in zip(frames, _beside(frames, masks), _beside(frames, references), strict=True):
-                mask = _flags(drawn, frame, masks.name) if masks and drawn else None
-                if clean and references:
-                    _measure(before, clean, frame, frame, references.name)
-                try:
-                    run = Run.surveyed(frame, job.settings, mask, margin=_CURVE_MARGIN if inspect and not facts else 0)
-                    result = run.result(job.threads, advance)
-                except InputError as error:
-                    raise FileError(
-                        frames.name, f"frame {len(facts) + 1}: " * (len(frames) > 1) + str(error)
-                    ) from error
-                if clean and references:
-                    _measure(after, clean, result.image, frame, references.name)
-                if spool:
-                    np.save(spool, _mask_levels(result))
+        def recorded(results: _Results) -> Iterator[tuple[int, tuple[Image, np.ndarray | None]]]:
+            for index, run, result in results:
+                if clean := inputs.clean(index):
+                    inputs.measure(before, clean, run.image, run.image)
+                    inputs.measure(after, clean, result.image, run.image)
                 if inspect and not facts:
                     inspect(run, result, clean)
+                advance(1, 1)
                 facts.append(FrameFacts.of(result))
-                yield result.image
+                yield index, (inputs.as_read(result.image, index), _mask_levels(result) if spool else None)
 
-        write_frames(job.target, results(), len(frames), job.quality)
+        def images(results: _Results) -> Iterator[Image]:
+            for image, levels in in_order(recorded(results), scratch_folder(job.target)):
+                if spool and levels is not None:
+                    np.save(spool, levels)
+                yield image
+
+        work = (
+            _by_stacks(inputs, inputs.frames.stacks(), job, margin)
+            if job.as_stack
+            else _by_frames(inputs, job, margin, advance)
+        )
+        action = f"denoise {job.settings.as_options()}" + " --stack" * job.as_stack
+        with closing(work):
+            write_frames(job.target, images(work), count, job.quality, action=action, sources=inputs.files)
         if spool and job.save_mask:
-            write_frames(job.save_mask, _spooled_masks(spool, len(frames)), len(frames), job.quality)
+            write_frames(job.save_mask, _spooled_masks(spool, count), count, job.quality)
     psnr = (before.decibels, after.decibels) if job.reference else None
     return Report(tuple(facts), time.perf_counter() - started, psnr)
 
 
-def _beside(frames: ImageFile, companion: ImageFile | None) -> Iterator[Image | None]:
-    """A mask's or a reference's frame for each of the input's; a single one serves for all."""
-    if companion is None or len(companion) == 1:
-        return repeat(companion.frame(0) if companion else None, len(frames))
-    if len(companion) != len(frames):
-        raise FileError(companion.name, f"has {len(companion)} frames, but {frames.name} has {len(frames)}")
-    return iter(companion)
+def _opened(job: Job, stack: ExitStack) -> Inputs:
+    """The inputs, once it is known that the outputs can be written."""
+    frames = stack.enter_context(open_image(job.source, job.max_pixels))
+    masks, references = (
+        stack.enter_context(open_image(path, job.max_pixels)) if path else None for path in (job.mask, job.reference)
+    )
+    for path in filter(None, (job.target, job.save_mask)):
+        check_image_output(path, job.inputs, job.force, source=frames)
+    if job.settings.as_float:
+        check_float_output(job.target, frames)
+    return Inputs(frames, masks, references, job.alpha_is_data)
 
 
-def _flags(drawn: Image, frame: Image, name: str) -> np.ndarray:
-    """A mask with the frame's channels marks single samples, unless it is painted all in one colour."""
-    (height, width), expected = drawn.pixels.shape[:2], frame.pixels.shape[:2]
-    if (height, width) != expected:
-        raise FileError(name, f"the mask is {width} x {height}, but the image {expected[1]} x {expected[0]}")
-    flags = np.atleast_3d(drawn.colour != 0)
-    if drawn.alpha is not None:
-        flags &= drawn.alpha[..., None] != 0
-    marked = np.any(flags, axis=2)
-    if not marked.any() and drawn.alpha is not None:
-        warnings.warn(f"{name}: the mask marks nothing; paint bad pixels in any colour but black", stacklevel=2)
-    one_colour = (flags[marked] == flags[marked][:1]).all()
-    return flags if flags.shape == frame.colour.shape and not one_colour else marked
+def _by_frames(inputs: Inputs, job: Job, margin: int, advance: Callable[[int, int], None]) -> _Results:
+    frames = inputs.frames
+    for index in range(len(frames)):
+        try:
+            run = Run.surveyed(inputs.given(index), job.settings, 0 if index else margin)
+            result = run.result(job.threads, advance)
+        except InputError as error:
+            raise FileError(frames.name, f"frame {index + 1}: " * (len(frames) > 1) + str(error)) from error
+        yield index, run, result
 
 
-def _measure(meter: PsnrMeter, clean: Image, test: Image, like: Image, name: str) -> None:
-    try:
-        meter.add_frames(clean, test, like)
-    except InputError as error:
-        raise FileError(name, error) from error
+def _by_stacks(inputs: Inputs, stacks: list[list[int]], job: Job, margin: int) -> _Results:
+    from ..pipeline.stacks.slabs import denoise_stack
+
+    for numbers in stacks:
+        results = denoise_stack(inputs.given, numbers, job.settings, job.threads, 0 if numbers[0] else margin)
+        try:
+            with closing(results):
+                yield from ((index, *outcome) for index, outcome in zip(numbers, results, strict=True))
+        except InputError as error:
+            raise FileError(inputs.frames.name, error) from error
 
 
 def _mask_levels(result: Denoised[Image]) -> np.ndarray:

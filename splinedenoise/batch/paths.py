@@ -3,44 +3,58 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import FileError
-from ..files import IMAGE_EXTENSIONS
+from ..files.formats.table import extension_of, format_by_extension
 
 
-def pair_paths(sources: Sequence[str], folder: Path) -> list[tuple[Path, Path]]:
-    """(input, output) for each file, and for each image below a folder. No output may be used twice."""
+@dataclass(frozen=True)
+class Pairing:
+    """(input, output) for each image, and the files in folders that are `passed_over` as no images."""
+
+    pairs: list[tuple[Path, Path]]
+    passed_over: list[Path]
+
+
+def pair_paths(sources: Sequence[str], folder: Path) -> Pairing:
+    """For each file, and for each image below a folder. No output may be used twice."""
     pairs: dict[str, tuple[Path, Path]] = {}
+    others: list[Path] = []
     for source in map(Path, sources):
-        found = list(_images_below(source, folder)) if source.is_dir() else [source]
+        found = [source]
+        if source.is_dir():
+            below = list(_files_below(source, {_identity(folder)}))
+            found = [path for path in below if format_by_extension(path)]
+            others += [path for path in below if not format_by_extension(path)]
         if not found:
             raise FileError(source, "the folder holds no images")
         for path in found:
-            target = folder / (path.relative_to(source) if source.is_dir() else path.name)
+            target = folder / (path.parent.relative_to(source) if source.is_dir() else "") / _output_name(path)
             earlier, _ = pairs.setdefault(_identity(target), (path, target))
             if _identity(earlier) != _identity(path):
                 raise FileError(target, f"would be written from both {earlier} and {path}")
     for key, (path, _) in pairs.items():
         if _identity(path) in pairs and _identity(path) != key:
             raise FileError(path, f"is an input, and also the output of {pairs[_identity(path)][0]}")
-    return list(pairs.values())
+    return Pairing(list(pairs.values()), others)
 
 
-def _images_below(root: Path, output: Path) -> Iterator[Path]:
-    """Hidden files are passed over, and so is the output folder, which a resumed run would otherwise read."""
+def _output_name(path: Path) -> str:
+    """A format that is only read becomes TIFF. The old extension stays in the name, so that none can clash."""
+    format = format_by_extension(path)
+    return path.name if (format.writable if format else extension_of(path)) else f"{path.name}.tif"
 
-    def refuse(error: OSError) -> None:
-        raise error
 
-    seen = {_identity(output), _identity(root)}
-    for parent, folders, names in os.walk(root, onerror=refuse, followlinks=True):
-        fresh = {_identity(Path(parent, name)): name for name in sorted(folders) if not name.startswith(".")}
-        folders[:] = [name for key, name in fresh.items() if key not in seen]
-        seen.update(fresh)
-        for name in sorted(names):
-            if not name.startswith(".") and Path(name).suffix.lower() in IMAGE_EXTENSIONS:
-                yield Path(parent, name)
+def _files_below(folder: Path, avoided: set[str]) -> Iterator[Path]:
+    """Links are followed, but not back up, nor into the output folder, which a resumed run would otherwise read."""
+    avoided = avoided | {_identity(folder)}
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    yield from (path for path in entries if not path.is_dir())
+    for path in entries:
+        if path.is_dir() and _identity(path) not in avoided:
+            yield from _files_below(path, avoided)
 
 
 def _identity(path: Path) -> str:

@@ -22,13 +22,14 @@ class FrameFacts:
     removed: dict[str, int]
     stripes: float | None
     looks_striped: bool
+    frame_weight: float | None
 
     @classmethod
     def of(cls, result: Denoised[Any]) -> "FrameFacts":
         removed = {kind: int(taken.sum()) for kind, taken in result.removed.items()}
         return cls(
             result.penalty, result.refined, result.smoothing, result.gcv, result.noise, float(result.replaced.mean()),
-            result.gaps, result.bayer, removed, result.stripes, result.looks_striped,
+            result.gaps, result.bayer, removed, result.stripes, result.looks_striped, result.frame_weight,
         )  # fmt: skip
 
 
@@ -45,6 +46,7 @@ class Report:
         first = self.frames[0]
         noises = [frame.noise for frame in self.frames if frame.noise]
         gains = [noise.gain for noise in noises if noise.gain is not None]
+        weights = [frame.frame_weight for frame in self.frames if frame.frame_weight is not None]
         before, after = self.psnr or (None, None)
         return {
             "frames": len(self.frames),
@@ -62,6 +64,7 @@ class Report:
             if first.stripes is None
             else statistics.median(frame.stripes or 0 for frame in self.frames),
             "looks_striped": 2 * sum(frame.looks_striped for frame in self.frames) >= len(self.frames),
+            "frame_weight": statistics.median(weights) if weights else None,
             "seconds": self.seconds,
             "psnr_before": before,
             "psnr_after": after,

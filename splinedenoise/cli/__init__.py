@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ..defaults import VERSION
 from .failures import tidy_failures, warnings_as_lines
 
 _COMMANDS = ("denoise", "addnoise", "psnr", "fit", "compare")
@@ -27,7 +28,7 @@ class _Commands(click.Group):
 
 
 @click.group("splinedenoise", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="splinedenoise", message="%(package)s %(version)s")
+@click.version_option(VERSION, message="splinedenoise %(version)s")
 def main() -> None:
     """Remove mixed Gaussian and impulse noise from images.
 

@@ -8,6 +8,7 @@ import click
 from ..defaults import MOST_PHOTONS, NOISE_DENSITY, NOISE_VARIANCE
 from ..errors import FileError, InputError
 from .options import DENSITY, NON_NEGATIVE, Finite, force_option, max_pixels_option, quality_option, quiet_option
+from .reports import say
 
 
 @click.command("addnoise", short_help="Add photon, Gaussian and impulse noise to an image.")
@@ -85,19 +86,22 @@ def command(
             np.copyto(noisy, frame.colour, where=holds(frame.colour, frame.nodata))
         return frame.with_colour(noisy)
 
+    amounts = {
+        "photons": photons,
+        "variance": variance,
+        "sigma": sigma,
+        "density": density,
+        "random density": random_density,
+    }
+    added = ", ".join(
+        [*(f"{name} {amount:g}" for name, amount in amounts.items() if amount is not None), f"seed {seed}"]
+    )
     with open_image(source, max_pixels) as frames:
         check_image_output(target, [source], force, source=frames)
-        write_frames(target, map(with_noise, frames), len(frames), quality)
+        write_frames(
+            target, map(with_noise, frames), len(frames), quality, action=f"addnoise: {added}", sources=[frames]
+        )
         if (density or random_density) and is_lossy(target, frames):
             warnings.warn(f"{output_name(target)}: JPEG is lossy and smears the impulses; use .png", stacklevel=1)
-
     if not quiet:
-        amounts = {
-            "photons": photons,
-            "variance": variance,
-            "sigma": sigma,
-            "density": density,
-            "random density": random_density,
-        }
-        added = [f"{name} {amount:g}" for name, amount in amounts.items() if amount is not None]
-        click.echo(f"{output_name(target)}: {', '.join(added)}, seed {seed}", err=True)
+        say(f"{output_name(target)}: {added}")

@@ -10,6 +10,7 @@ from ..defaults import DEFECT_KINDS, GAP_RULES
 from .options import (
     NON_NEGATIVE,
     POSITIVE,
+    GroupedCommand,
     check_distinct_outputs,
     force_option,
     impulses_option,
@@ -23,45 +24,56 @@ from .options import (
 )
 
 _FILE = click.Path(readable=False)
+_GROUPS = {
+    "--strength": "Common options",
+    "--mask": "What the samples are",
+    "--refine": "The method",
+    "--plot": "Checking the result",
+    "--jobs": "Files and batches",
+}
 
 
-@click.command("denoise", short_help="Remove noise from images or folders of them.")
+@click.command("denoise", cls=GroupedCommand, groups=_GROUPS, short_help="Remove noise from images or folders of them.")
 @click.argument("paths", metavar="IN... OUT", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
+@click.option(
+    "--strength", type=POSITIVE, default=1.0, metavar="S", help="0.5 leaves grain, 2 smooths more. [default: 1]"
+)
+@click.option(
+    "--remove", type=click.Choice(DEFECT_KINDS), multiple=True, help="Defects that could be picture. Repeatable."
+)
+@click.option(
+    "--stack", "as_stack", is_flag=True, help="Let the frames of a volume, time series or burst help each other."
+)
+@click.option("--float", "as_float", is_flag=True, help="Write 32-bit floats in the input's units.")
 @penalty_option("Give exactly this spline, with no learned part.")
+@click.option("--mask", type=_FILE, metavar="FILE", help="An image that is non-zero where pixels are known to be bad.")
+@click.option("--nodata", type=float, metavar="VALUE", help="Marks missing samples. [default: as the file declares]")
+@click.option(
+    "--gaps", type=click.Choice(GAP_RULES), help="For all missing samples. [default: keep no-data, fill others]"
+)
+@click.option("--bayer/--no-bayer", default=None, help="Whether IN is a raw colour mosaic. [default: if it plainly is]")
+@click.option("--denoise-alpha", "alpha_is_data", is_flag=True, help="Take the last channel as data, not as opacity.")
 @click.option("--refine/--no-refine", default=None, help="Sharpen the spline with the network. [default: no --penalty]")
 @smoothing_option
 @click.option("--length-scale", type=POSITIVE, default=1.0, metavar="PIXELS", help="Of the mixed term. [default: 1]")
 @click.option("--sigma", type=NON_NEGATIVE, metavar="LEVELS", help="Take the noise as white and this strong.")
 @impulses_option
-@click.option(
-    "--remove", type=click.Choice(DEFECT_KINDS), multiple=True, help="Defects that could be picture. Repeatable."
-)
-@click.option(
-    "--strength", type=POSITIVE, default=1.0, metavar="S", help="0.5 leaves grain, 2 smooths more. [default: 1]"
-)
-@click.option(
-    "--float", "as_float", is_flag=True, help="Write 32-bit floats in the input's units, to TIFF, NPY or PFM."
-)
-@click.option("--bayer/--no-bayer", default=None, help="Whether IN is a raw colour mosaic. [default: if it plainly is]")
-@click.option("--nodata", type=float, metavar="VALUE", help="Marks missing samples. [default: as the file declares]")
-@click.option(
-    "--gaps", type=click.Choice(GAP_RULES), help="For all missing samples. [default: keep no-data, fill others]"
-)
-@click.option("--mask", type=_FILE, metavar="FILE", help="An image that is non-zero where pixels are known to be bad.")
+@plot_option("Draw the input, the impulses, the result and the GCV curve.")
 @click.option("--save-mask", type=_FILE, metavar="FILE", help="Write which samples were treated as impulses.")
 @click.option("--reference", type=_FILE, metavar="CLEAN", help="Report the PSNR before and after.")
-@plot_option("Draw the input, the impulses, the result and the GCV curve.")
+@json_option
+@quiet_option
 @click.option("--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Cores to use. [default: all]")
 @click.option("--skip-existing", is_flag=True, help="Leave outputs that exist, to resume an interrupted run.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which shares the file system.")
 @quality_option
 @max_pixels_option
 @force_option
-@json_option
-@quiet_option
 def command(
     paths: tuple[str, ...],
     mask: str | None,
+    as_stack: bool,
+    alpha_is_data: bool,
     save_mask: str | None,
     reference: str | None,
     plot: str | None,
@@ -84,7 +96,8 @@ def command(
     Examples:
       splinedenoise denoise noisy.png out.png
       splinedenoise denoise noisy.png out.png --penalty mixed --impulses extremes
-      splinedenoise denoise sky.tif out.tif --remove tracks --float
+      splinedenoise denoise sky.fits out.fits --remove tracks --float
+      splinedenoise denoise cells.tif out.tif --stack
       splinedenoise denoise shots/ cleaned/ --skip-existing
     """
     *sources, target = paths
@@ -100,23 +113,34 @@ def command(
     check_distinct_outputs(target, save_mask, plot, "-" if as_json else None)
 
     from ..batch.job import Job
+    from ..batch.paths import Pairing, pair_paths
     from ..files import IMAGE_EXTENSIONS
     from ..pipeline.settings import Settings
     from .denoise_runs import Reporter, denoise_many, denoise_one
 
     template = Job(
-        sources[0], target, Settings.asked(**settings), quality, max_pixels, force, mask, reference, save_mask
+        sources[0],
+        target,
+        Settings.asked(**settings),
+        quality,
+        max_pixels,
+        force,
+        mask,
+        reference,
+        save_mask,
+        as_stack,
+        alpha_is_data,
     )
     reporter = Reporter(as_json, quiet)
     if not into_folder and not scheduler:
         denoise_one(template, plot, jobs, skip_existing, reporter)
     elif not into_folder:
-        denoise_many(template, [(Path(sources[0]), Path(target))], jobs, scheduler, skip_existing, reporter)
+        denoise_many(
+            template, Pairing([(Path(sources[0]), Path(target))], []), jobs, scheduler, skip_existing, reporter
+        )
     elif not _names_folder(target) and (Path(target).exists() or Path(target).suffix.lower() in IMAGE_EXTENSIONS):
         raise click.UsageError(f"with several inputs or a folder, OUT must be a folder, not {target}.")
     else:
-        from ..batch.paths import pair_paths
-
         denoise_many(template, pair_paths(sources, Path(target)), jobs, scheduler, skip_existing, reporter)
 
 

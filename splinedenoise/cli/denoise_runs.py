@@ -1,23 +1,25 @@
 """The two ways in which `denoise` runs: one file with all its extras, or many files side by side."""
 
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
 
 from ..batch.job import Job, run_job
+from ..batch.paths import Pairing
 from ..batch.report import Report
 from ..errors import FileError
 from ..files import Image, check_output, open_image
 from ..files.atomic import output_name
-from ..machine import available_cores
+from ..machine import usable_threads
 from ..pipeline.run import Run
 from ..plots.denoising import denoising_figure
 from ..plots.drawing import check_plot, save_figure
 from ..results import Denoised
 from .failures import report_error
-from .reports import above_progress_bar, denoising_summary, print_json, progress_bar
+from .reports import above_progress_bar, denoising_summary, print_json, progress_bar, say
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Reporter:
 
     def say(self, line: str) -> None:
         if not self.quiet:
-            click.echo(line, err=True)
+            say(line)
 
     def _record(self, job: Job, facts: dict[str, object]) -> None:
         if self.as_json:
@@ -55,7 +57,9 @@ def denoise_one(job: Job, plot: str | None, threads: int | None, skip_existing: 
     figures = []
 
     def draw(run: Run[Image], result: Denoised[Image], clean: Image | None) -> None:
-        figures.append(denoising_figure(run.image, result, run.wide_gcv, run.psnr_curve(clean) if clean else []))
+        # A stack's lambda is not that of one frame's spline.
+        psnr = run.psnr_curve(clean) if clean and not result.frame_weight else ()
+        figures.append(denoising_figure(run.image, result, run.wide_gcv, psnr))
 
     if plot:
         check_plot(plot, job.inputs, job.force)
@@ -68,16 +72,18 @@ def denoise_one(job: Job, plot: str | None, threads: int | None, skip_existing: 
 
 def denoise_many(
     template: Job,
-    pairs: list[tuple[Path, Path]],
+    pairing: Pairing,
     cores: int | None,
     scheduler: str | None,
     skip_existing: bool,
     reporter: Reporter,
 ) -> None:
-    from ..batch.executors import cluster, local_pool, run_all
+    from ..batch.cluster import cluster
+    from ..batch.executors import run_all
+    from ..batch.pool import local_pool
 
     jobs = []
-    for source, target in pairs:
+    for source, target in pairing.pairs:
         job = replace(template, source=str(source), target=str(target))
         if skip_existing and target.is_file():
             reporter.skipped(job)
@@ -86,7 +92,7 @@ def denoise_many(
     if jobs:
         _check_shared_paths(jobs[0])
 
-    cores = cores or available_cores()
+    cores = cores or usable_threads()
     workers = max(min(cores, len(jobs)), 1)
     threads = 1 if scheduler else cores // workers
     sent = [replace(job.absolute() if scheduler else job, threads=threads) for job in jobs]
@@ -103,7 +109,12 @@ def denoise_many(
                 else:
                     reporter.done(jobs[index], outcome.result)
             progress(done / len(jobs))
-    reporter.say(f"{len(jobs) - failures} denoised, {len(pairs) - len(jobs)} skipped, {failures} failed")
+    counts = f"{len(jobs) - failures} denoised, {len(pairing.pairs) - len(jobs)} skipped, {failures} failed"
+    kinds = ", ".join(
+        kind
+        for kind, _ in Counter(path.suffix.lower() or "no extension" for path in pairing.passed_over).most_common(5)
+    )
+    reporter.say(counts + f", {len(pairing.passed_over)} passed over as no images ({kinds})" * bool(kinds))
     if failures:
         raise click.exceptions.Exit(1)
 

@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from ..errors import FileError, SplineDenoiseError, describe
+from ..errors import FileError, SplineDenoiseError, describe, printable
+from .reports import say
 
 # A shell reports death by a signal as 128 plus its number.
 _INTERRUPTED, _BROKEN_PIPE, _TERMINATED = 130, 141, 143
@@ -28,7 +29,7 @@ def report_error(error: BaseException) -> None:
         message = describe(error)
     else:
         message = f"unexpected {type(error).__name__}: {describe(error)}"
-    click.echo(f"error: {message}", err=True)
+    say(f"error: {message}")
 
 
 @contextmanager
@@ -38,6 +39,9 @@ def tidy_failures() -> Iterator[None]:
         with _sigterm_as_exception():
             yield
             sys.stdout.flush()
+    except click.UsageError as error:
+        vars(error)["message"] = printable(error.message)
+        raise
     except (click.ClickException, click.exceptions.Exit, click.Abort):
         raise
     except BrokenPipeError:
@@ -69,7 +73,7 @@ def warnings_as_lines() -> Iterator[None]:
         line = " ".join(str(message).split())
         if line not in shown:
             shown.add(line)
-            click.echo(f"warning: {line}", err=True)
+            say(f"warning: {line}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always")

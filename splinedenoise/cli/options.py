@@ -10,6 +10,25 @@ import click
 from ..defaults import IMPULSE_RULES, JPEG_QUALITY, MAX_PIXELS, PENALTY_NAMES
 
 
+class GroupedCommand(click.Command):
+    """Lists its options under headings. `groups` gives the first option of each, and its heading."""
+
+    def __init__(self, *args: Any, groups: dict[str, str], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._groups = groups
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        heading = "Options"
+        for option in self.get_params(ctx):
+            heading = self._groups.get(option.opts[0], heading)
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                sections.setdefault(heading, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+
 class Finite(click.FloatRange):
     """A number in a range. Unlike click's own type, it refuses `nan` and `inf`."""
 

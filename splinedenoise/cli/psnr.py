@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..errors import FileError, InputError
+from ..errors import FileError, InputError, printable
 from .failures import report_error
 from .options import FINITE, POSITIVE, json_option, max_pixels_option
-from .reports import print_json
+from .reports import print_json, say
 
 if TYPE_CHECKING:
     from ..files import ImageFile
@@ -55,9 +55,9 @@ def command(
             if as_json:
                 print_json({"reference": reference, "test": test, "psnr": decibels})
             else:
-                click.echo(f"{decibels:.2f}" + (f"\t{click.format_filename(test)}" if len(tests) > 1 else ""))
+                click.echo(f"{decibels:.2f}" + (f"\t{printable(test)}" if len(tests) > 1 else ""))
             if minimum is not None and decibels < minimum:
-                click.echo(f"{frames.name}: {decibels:.4f} dB is below the minimum of {minimum:g}", err=True)
+                say(f"{frames.name}: {decibels:.4f} dB is below the minimum of {minimum:g}")
                 fell_short = True
     if failed or fell_short:
         raise click.exceptions.Exit(1 if failed else _BELOW_MINIMUM)

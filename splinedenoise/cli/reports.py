@@ -8,7 +8,15 @@ from typing import Any
 
 import click
 
+from ..errors import printable
+
 _NOTABLE_CORRELATION = 0.05
+_LINES_NAMED = 5
+
+
+def say(line: str) -> None:
+    """One line on standard error."""
+    click.echo(printable(line), err=True)
 
 
 def print_json(record: dict[str, Any]) -> None:
@@ -28,6 +36,8 @@ def denoising_summary(name: str, facts: dict[str, Any]) -> str:
     parts = [f"{facts['penalty']} spline" + " + refinement" * facts["refined"], f"lambda {facts['lambda']:.3g}"]
     if facts["frames"] > 1:
         parts.insert(0, f"{facts['frames']} frames")
+    if (weight := facts["frame_weight"]) is not None and facts["frames"] > 1:
+        parts.append(f"frames weigh {weight:.3g}" if weight else "frames unrelated")
     if facts["bayer"]:
         parts.append("Bayer mosaic")
     if facts["sigma"] is not None:
@@ -53,6 +63,29 @@ def denoising_summary(name: str, facts: dict[str, Any]) -> str:
     if facts["psnr_after"] is not None:
         parts.append(f"PSNR {facts['psnr_before']:.2f} -> {facts['psnr_after']:.2f} dB")
     return f"{name}: {', '.join(parts)}" + "; the frame looks striped: try --remove stripes" * facts["looks_striped"]
+
+
+def fit_summary(name: str, facts: dict[str, Any]) -> str:
+    *coordinates, value = facts["columns"]
+    parts = [f"{facts['points']} points of {value} over {' and '.join(coordinates)}", f"{facts['penalty']} spline"]
+    parts.append(f"lambda {facts['lambda']:.3g}")
+    if len(set(facts["aspect"])) > 1:
+        parts.append(f"aspect {':'.join(f'{side:.3g}' for side in facts['aspect'])}")
+    parts += [f"mesh {' x '.join(map(str, facts['mesh']))}", f"RMS residual {facts['rms_residual']:.3g}"]
+    parts.append(f"{facts['seconds']:.2f} s")
+    notes = {
+        "outliers": "left out by --robust",
+        "skipped": "skipped for a missing value",
+        "totals": "of totals skipped",
+        "at_skipped": "of --at without a point",
+        "at_outside": "of --at outside the box",
+    }
+    parts += [f"{facts[key]} row{'s' * (facts[key] > 1)} {note}" for key, note in notes.items() if facts[key]]
+    line, suspects = f"{name}: {', '.join(parts)}", facts["suspect_lines"]
+    if not suspects:
+        return line
+    some = ", ".join(map(str, suspects[:_LINES_NAMED])) + ", ..." * (len(suspects) > _LINES_NAMED)
+    return f"{line}; gross outliers on line{'s' * (len(suspects) > 1)} {some}: try --robust"
 
 
 @contextmanager

@@ -39,9 +39,9 @@ def usable_samples(samples: Samples, noise: NoiseModel) -> np.ndarray:
     return usable
 
 
-def patches_around(plane: np.ndarray, at: tuple[np.ndarray, ...], reach: int) -> np.ndarray:
+def patches_around(plane: np.ndarray, at: tuple[np.ndarray, ...], reach: int, stride: int = 1) -> np.ndarray:
     """The square around each place, flattened, with the border repeated."""
-    steps = np.arange(-reach, reach + 1)
+    steps = np.arange(-reach, reach + 1, stride)
     rows, columns = (np.clip(place[:, None] + steps, 0, size - 1) for place, size in zip(at, plane.shape, strict=True))
     return plane[rows[:, :, None], columns[:, None, :]].reshape(len(rows), len(steps) ** 2)
 

@@ -62,14 +62,22 @@ def _fault_of(path: PathLike, inputs: Iterable[PathLike]) -> str | None:
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """A seekable binary file that becomes `path` only if the block ends without an error. `-` is standard output."""
-    is_stream = is_standard_stream(path) or (Path(path).exists() and not Path(path).is_file())
     try:
-        with _spooled(path) if is_stream else _renamed_into_place(_real(path)) as file:
+        with _spooled(path) if _is_stream(path) else _renamed_into_place(_real(path)) as file:
             yield file
     except BrokenPipeError:
         raise
     except OSError as error:
         raise FileError(output_name(path), error) from error
+
+
+def scratch_folder(path: PathLike) -> Path | None:
+    """Where there should be room for something as large as this output. The system's own folder may be in memory."""
+    return None if _is_stream(path) else _real(path).parent
+
+
+def _is_stream(path: PathLike) -> bool:
+    return is_standard_stream(path) or (Path(path).exists() and not Path(path).is_file())
 
 
 def _real(path: PathLike) -> Path:
@@ -86,6 +94,7 @@ def _renamed_into_place(path: Path) -> Iterator[BinaryIO]:
         with partial.open("x+b") as file:
             with suppress(OSError):  # no earlier file, or a file system without permissions
                 shutil.copymode(path, partial)
+                _copy_owner(path, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -94,6 +103,14 @@ def _renamed_into_place(path: Path) -> Iterator[BinaryIO]:
         with suppress(OSError):
             partial.unlink()
         _unfinished.discard(partial)
+
+
+def _copy_owner(source: Path, target: Path) -> None:
+    """The group first, which unlike the owner can be set without being root."""
+    if hasattr(os, "chown"):
+        status = source.stat()
+        os.chown(target, -1, status.st_gid)
+        os.chown(target, status.st_uid, -1)
 
 
 def discard_unfinished() -> None:

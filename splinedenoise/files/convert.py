@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..levels import cast, data_range, has_own_units, row_bands, type_range
-from .formats.table import EXIF, GAMMA, GEO, ICC, IMAGEJ, RESOLUTION, TIMING, Depth, Format
-from .image import MODEL_CHANNELS, ColourModel, Image, squeeze_channel
-from .metadata import Metadata
+from .carrying import with_kept_metadata
+from .formats.table import Depth, Format
+from .image import MODEL_CHANNELS, Image, squeeze_channel
 
 NoteLoss = Callable[[str], None]
 
 _LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
-_ICC_SPACES: dict[ColourModel, bytes] = {"grey": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
 
 
 def convert_for(format: Format, image: Image, note_loss: NoteLoss) -> Image:
@@ -28,7 +27,7 @@ def convert_for(format: Format, image: Image, note_loss: NoteLoss) -> Image:
     if image.model not in format.models:
         image = _to_rgb(image) if image.model == "grey" else _to_grey(image, note_loss)
     image = _with_depth(image, format.depth(image), note_loss)
-    return _with_kept_metadata(image, format, note_loss)
+    return with_kept_metadata(image, format, note_loss)
 
 
 def _without_bands(image: Image, note_loss: NoteLoss) -> Image:
@@ -127,35 +126,3 @@ def _with_depth(image: Image, depth: Depth, note_loss: NoteLoss) -> Image:
             note_loss("samples beyond that range, or not finite, were clipped")
         pixels[rows] = cast(unit * top, dtype, white)
     return replace(image, pixels=pixels, white=white)
-
-
-def _with_kept_metadata(image: Image, format: Format, note_loss: NoteLoss) -> Image:
-    metadata = image.metadata
-    lost = [kind for kind, present in _kinds_in(metadata).items() if present and kind not in format.keeps]
-    # A profile for other channels than the file has would make it invalid.
-    if ICC not in lost and metadata.icc_profile and metadata.icc_profile[16:20] != _ICC_SPACES[image.model]:
-        lost.append(ICC)
-        metadata = replace(metadata, icc_profile=None)
-    is_ratio = metadata.resolution is not None and metadata.resolution.unit is None
-    if RESOLUTION not in lost and is_ratio and format.name not in ("PNG", "TIFF"):
-        lost.append(RESOLUTION)
-    for kind in lost:
-        note_loss(f"dropped the {kind}")
-    if RESOLUTION in lost:
-        metadata = replace(metadata, resolution=None)
-    return replace(image, metadata=metadata)
-
-
-def _kinds_in(metadata: Metadata) -> dict[str, object]:
-    colour_chunks = dict(metadata.png_colour_chunks)
-    # Files that say nothing are taken as sRGB, so to drop a statement of just that loses nothing.
-    says_srgb = b"sRGB" in colour_chunks or colour_chunks.get(b"gAMA") == (45455).to_bytes(4)
-    return {
-        ICC: metadata.icc_profile,
-        EXIF: metadata.exif,
-        RESOLUTION: metadata.resolution,
-        TIMING: metadata.duration is not None,
-        GAMMA: colour_chunks and not says_srgb and not metadata.icc_profile,
-        IMAGEJ: metadata.tiff and metadata.tiff.is_imagej,
-        GEO: metadata.tiff and metadata.tiff.geo_tags,
-    }

@@ -1,5 +1,6 @@
 """EXIF blocks, kept as bytes: rebuilding one would break the offsets inside a camera's maker note."""
 
+import re
 import struct
 from dataclasses import replace
 from typing import Literal
@@ -15,6 +16,7 @@ UNITS: dict[int, Literal["inch", "cm"] | None] = {1: None, 2: "inch", 3: "cm"}
 UNIT_CODES = {unit: code for code, unit in UNITS.items()}
 
 _SHORT, _LONG = 3, 4
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))[2-8]""")
 
 
 class _FirstDirectory:
@@ -53,8 +55,11 @@ class _FirstDirectory:
         return bytes(self.block)
 
 
-def with_exif(image: Image, block: bytes | None) -> Image:
-    """Attach a file's EXIF block to its frame: apply the orientation and reset it, and take over the resolution."""
+def with_exif(image: Image, block: bytes | None, is_turned: bool = False) -> Image:
+    """Attach a file's EXIF block to its frame: apply the orientation and reset it, and take over the resolution.
+
+    The frame `is_turned` already if the decoder does that.
+    """
     if not block:
         return image
     block = block.removeprefix(PREFIX)
@@ -63,7 +68,8 @@ def with_exif(image: Image, block: bytes | None) -> Image:
     if orientation != 1:
         block = tags.reset_orientation()
     metadata = replace(image.metadata, exif=block, resolution=image.metadata.resolution or _resolution_in(tags))
-    return upright(replace(image, metadata=metadata), orientation)
+    image = replace(image, metadata=metadata)
+    return _with_upright_xmp(image) if is_turned else upright(image, orientation)
 
 
 def with_resolution(block: bytes | None, resolution: Resolution | None) -> bytes | None:
@@ -93,7 +99,14 @@ def upright(image: Image, orientation: int) -> Image:
         pixels = pixels.swapaxes(0, 1)
         if resolution := metadata.resolution:
             metadata = replace(metadata, resolution=resolution._replace(x=resolution.y, y=resolution.x))
-    return replace(image, pixels=np.ascontiguousarray(flipped(pixels, orientation)), metadata=metadata)
+    return _with_upright_xmp(
+        replace(image, pixels=np.ascontiguousarray(flipped(pixels, orientation)), metadata=metadata)
+    )
+
+
+def _with_upright_xmp(image: Image) -> Image:
+    xmp = image.metadata.xmp
+    return replace(image, metadata=replace(image.metadata, xmp=xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)))
 
 
 def flipped(pixels: np.ndarray, orientation: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..levels import cast, check_image_array, type_range
+from ..levels import cast, check_image_array, row_bands, type_range
 from .metadata import Metadata
 
 ColourModel = Literal["grey", "rgb", "cmyk"]
@@ -67,7 +67,12 @@ class Image:
     @property
     def nodata(self) -> float | None:
         """The value that the file declares to mark missing samples."""
-        return self.metadata.tiff.nodata if self.metadata.tiff else None
+        return self.metadata.tiff.nodata if self.metadata.tiff else self.metadata.nodata
+
+    @property
+    def is_mosaic(self) -> bool:
+        """Whether the file declares it to be a raw colour mosaic."""
+        return self.metadata.is_mosaic
 
     def with_colour(self, colour: ArrayLike, *, keep_type: bool = True) -> "Image":
         """This image with other colour samples, in its units.
@@ -83,6 +88,14 @@ class Image:
             colour = cast(colour, self.pixels.dtype, white)
         pixels = colour if self.alpha is None else np.dstack([colour, self.alpha.astype(colour.dtype, copy=False)])
         return replace(self, pixels=pixels, white=white)
+
+
+def make_alpha_straight(image: Image) -> None:
+    """Divide premultiplied colours by their opacity, in place."""
+    colours = image.pixels[..., : MODEL_CHANNELS[image.model]]
+    for rows in row_bands(image.pixels.shape):
+        opacity = image.pixels[rows, :, -1:] / np.float64(image.white or 1)
+        colours[rows] = cast(colours[rows] / np.where(opacity > 0, opacity, 1), colours.dtype, image.white)
 
 
 def squeeze_channel(pixels: np.ndarray) -> np.ndarray:

@@ -1,10 +1,22 @@
-"""What a file says about a frame besides its pixels."""
+"""What a file says about a frame besides its pixels. All that is carried from an input to an output is listed here."""
 
 import warnings
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 GDAL_NODATA = 42113
+
+# The kinds of metadata, as the table of formats and the warnings name them.
+ICC, EXIF, XMP, IPTC, TEXT = "ICC profile", "EXIF data", "XMP data", "IPTC data", "text comments"
+RESOLUTION, ASPECT, TIMING, NODATA = "resolution", "pixels' aspect ratio", "frame timing", "no-data value"
+GAMMA, CODE_POINTS = "gamma and primaries", "HDR or wide-gamut signalling"
+IMAGEJ, LOOKUP_TABLE, GEO, TAGS = "ImageJ calibration", "lookup table", "georeferencing", "instrument tags"
+DESCRIPTION = "TIFF description"
+FITS_HEADER, MRC_HEADER, PNG_CHUNKS, JP2_BOXES = "FITS headers", "MRC header", "private PNG chunks", "JPEG 2000 boxes"
+
+# sRGB as PNG's gAMA, as cHRM, and as the primaries and transfer of ITU-T H.273, where 2 is unspecified.
+_SRGB_GAMMA, _SRGB_PRIMARIES = 0.45455, (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
+_SRGB_CODES = ((1, 2), (2, 13))
 
 
 class Resolution(NamedTuple):
@@ -25,22 +37,35 @@ class Resolution(NamedTuple):
 
 def resolution_from(x: float, y: float, unit: Literal["inch", "cm"] | None) -> Resolution | None:
     """A resolution, unless the numbers are the placeholders that writers put when they know none."""
-    if not (x > 0 and y > 0) or (unit is None and x == y == 1):
+    if not (0 < x < float("inf") and 0 < y < float("inf")) or (unit is None and x == y == 1):
         return None
     return Resolution(x, y, unit)
 
 
+class Native(NamedTuple):
+    """Something of this `kind` that only one format can hold, in that format's own terms."""
+
+    kind: str
+    content: Any
+
+
 @dataclass(frozen=True)
 class TiffNotes:
-    """Tags that only another TIFF can hold."""
+    """What only another TIFF can hold. Tags are as tifffile's `extratags`, for a little-endian file."""
 
     description: str
     # The frame count, shape and type that the description was written for.
     layout: tuple[int, tuple[int, ...], str] | None
-    # As tifffile's `extratags`.
     imagej_tags: tuple[Any, ...] = ()
     geo_tags: tuple[Any, ...] = ()
     min_is_white: bool = False
+    other_tags: tuple[Any, ...] = ()
+    software: str = ""
+    is_planar: bool = False
+    # Red, green and blue for each level of display.
+    lookup_table: tuple[int, ...] = ()
+    # The pixels of the thumbnails before and after this page, which an OME description counts.
+    previews: tuple[tuple[Any, ...], tuple[Any, ...]] = ((), ())
 
     @property
     def is_imagej(self) -> bool:
@@ -58,10 +83,19 @@ class TiffNotes:
             warnings.warn(f"the declared no-data value {declared!r} is no number, and is ignored", stacklevel=2)
             return None
 
+    @property
+    def says_more_than_shape(self) -> bool:
+        """Whether the description is OME's, or tifffile's with more in it than the shape."""
+        text = self.description
+        return text.startswith("<") or (text.startswith("{") and text.count('":') > 1 + ('"truncated"' in text))
+
 
 @dataclass(frozen=True)
 class Metadata:
-    """Carried from input to output wherever the output's format can hold it."""
+    """Carried from input to output wherever the output's format can hold it.
+
+    Every field has a default that is no factory, so that pickles made without it still open.
+    """
 
     format: str | None = None
     icc_profile: bytes | None = field(default=None, repr=False)
@@ -70,12 +104,80 @@ class Metadata:
     # How long the frame shows, in milliseconds, and how often the animation plays (0 is forever).
     duration: float | None = None
     plays: int | None = None
+    # What is said of colour without a profile, as PNG's chunks whatever the format was.
     png_colour_chunks: tuple[tuple[bytes, bytes], ...] = field(default=(), repr=False)
     tiff: TiffNotes | None = field(default=None, repr=False)
     npy_shape: tuple[int, ...] | None = None
     pfm_scale: float = 1.0
+    xmp: bytes | None = field(default=None, repr=False)
+    iptc: bytes | None = field(default=None, repr=False)
+    # Each a keyword and its text.
+    texts: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    nodata: float | None = None
+    is_mosaic: bool = False
+    native: Native | None = field(default=None, repr=False)
+    # The names of what the file had and no output can get.
+    left_behind: tuple[str, ...] = ()
 
     @property
     def shown_for(self) -> float:
         """The duration, with a customary one for frames that come from a stack."""
         return 100 if self.duration is None else self.duration
+
+    @property
+    def comment(self) -> str:
+        """All texts as one, for a format that has no keywords."""
+        return "\n".join(text if keyword == "Comment" else f"{keyword}: {text}" for keyword, text in self.texts)
+
+    @property
+    def gamma_and_primaries(self) -> tuple[float, tuple[float, ...]] | None:
+        """The encoding gamma, and the x and y of white, red, green and blue; None if they are those of sRGB."""
+        chunks = dict(self.png_colour_chunks)
+        if self.icc_profile or b"sRGB" in chunks or b"cICP" in chunks:
+            return None
+        gamma, primaries = (
+            tuple(int.from_bytes(body[at : at + 4]) / 1e5 for at in range(0, len(body), 4))
+            for body in (chunks.get(b"gAMA", b""), chunks.get(b"cHRM", b""))
+        )
+        found = (gamma[0] if any(gamma[:1]) else _SRGB_GAMMA, *(primaries if len(primaries) == 8 else _SRGB_PRIMARIES))
+        is_srgb = all(abs(a - b) < 1e-3 for a, b in zip(found, (_SRGB_GAMMA, *_SRGB_PRIMARIES), strict=True))
+        return None if is_srgb else (found[0], found[1:])
+
+    @property
+    def code_points(self) -> tuple[int, int] | None:
+        """The primaries and transfer of ITU-T H.273, unless they are those of sRGB."""
+        codes = dict(self.png_colour_chunks).get(b"cICP", b"")[:2]
+        is_srgb = len(codes) < 2 or all(code in plain for code, plain in zip(codes, _SRGB_CODES, strict=True))
+        return None if is_srgb else (codes[0], codes[1])
+
+    def native_content(self, kind: str) -> Any:
+        return self.native.content if self.native and self.native.kind == kind else None
+
+    def kinds(self) -> list[str]:
+        """What there is to keep. Files that say nothing are taken as sRGB, so a statement of just that is nothing."""
+        tiff = self.tiff or TiffNotes("", None)
+        present = {
+            ICC: self.icc_profile,
+            EXIF: self.exif,
+            XMP: self.xmp,
+            IPTC: self.iptc,
+            TEXT: self.texts,
+            RESOLUTION if self.resolution and self.resolution.unit else ASPECT: self.resolution,
+            TIMING: self.duration is not None,
+            GAMMA: self.gamma_and_primaries,
+            CODE_POINTS: self.code_points,
+            # NaN marks itself.
+            NODATA: any(value is not None and value == value for value in (self.nodata, tiff.nodata)),
+            IMAGEJ: tiff.is_imagej,
+            LOOKUP_TABLE: tiff.lookup_table,
+            GEO: any(tag[0] != GDAL_NODATA for tag in tiff.geo_tags),
+            TAGS: tiff.other_tags or tiff.software,
+            DESCRIPTION: tiff.says_more_than_shape,
+        }
+        return [kind for kind, content in present.items() if content] + ([self.native.kind] if self.native else [])
+
+
+def code_point_chunks(primaries: int, transfer: int) -> tuple[tuple[bytes, bytes], ...]:
+    """`png_colour_chunks` for decoded RGB with these codes of ITU-T H.273."""
+    chunks = ((b"cICP", bytes([primaries % 256, transfer % 256, 0, 1])),)
+    return chunks if Metadata(png_colour_chunks=chunks).code_points else ()

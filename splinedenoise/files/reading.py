@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -14,28 +14,25 @@ from ..defaults import MAX_PIXELS
 from ..errors import FileError, SplineDenoiseError, describe
 from .atomic import PathLike, is_standard_stream
 from .formats.codec import Frames
-from .formats.table import SIGNATURE_BYTES, format_of_content
+from .formats.table import GZIP_SIGNATURE, SIGNATURE_BYTES, format_of_content
 from .image import Image
 
 
 class ImageFile:
     """An open file. `len` counts its frames, and each pass over it decodes them afresh, one at a time."""
 
-    def __init__(self, name: str, file: BinaryIO, max_pixels: int) -> None:
-        head = file.read(SIGNATURE_BYTES)
-        format = format_of_content(head)
-        if format is None:
-            known = "PNG, TIFF, JPEG, WebP, BMP, GIF, Netpbm or NPY"
-            raise FileError(name, f"not a {known} image" if head else "the file is empty")
-        self.name, self.format = name, format.name
+    def __init__(self, name: str, file: BinaryIO, max_pixels: int, close: Callable[[], None]) -> None:
+        format = format_of_content(file.read(SIGNATURE_BYTES), name)
+        self.name, self.format, self.close = name, format.name, close
         file.seek(0)
         read = format.codec.read
         with self._decoding():
             self._frames: Frames = read(file, max_pixels)
-        self.longest_side = self._frames.longest_side
+        self.longest_side = max(max(shape[:2]) for shape in set(self._frames.shapes))
+        self._reading_on: dict[int, Iterator[Image]] = {}
 
     def __len__(self) -> int:
-        return self._frames.count
+        return len(self._frames.shapes)
 
     def __iter__(self) -> Iterator[Image]:
         frames = self._frames.decode_from(0)
@@ -46,7 +43,25 @@ class ImageFile:
         """One frame, counted from 0, or from the end if negative."""
         if not -len(self) <= index < len(self):
             raise FileError(self.name, f"has no frame {index}; its frames are 0 to {len(self) - 1}")
-        return self._next(self._frames.decode_from(index % len(self)))
+        # An animation would otherwise be played from its start for each frame.
+        index %= len(self)
+        frames = self._reading_on.pop(index, None) or self._frames.decode_from(index)
+        self._reading_on = {index + 1: frames} if index + 1 < len(self) else {}
+        return self._next(frames)
+
+    def stacks(self) -> list[list[int]]:
+        """The numbers of the frames that can help each other: along depth, or else time, or else all."""
+        with self._decoding():
+            stacks = (self._frames.stacks and self._frames.stacks()) or [list(range(len(self)))]
+        shapes = self._frames.shapes
+        for first, *others in stacks:
+            if unlike := next((index for index in others if shapes[index] != shapes[first]), None):
+                sizes = (
+                    f"frame {at + 1} is {' x '.join(map(str, (*shapes[at][1::-1], shapes[at][2])))}"
+                    for at in (first, unlike)
+                )
+                raise FileError(self.name, f"a stack's frames must have one size, but {' and '.join(sizes)}")
+        return sorted(stacks)
 
     def _next(self, frames: Iterator[Image]) -> Image:
         with self._decoding():
@@ -77,17 +92,35 @@ def open_image(source: PathLike, max_pixels: int = MAX_PIXELS) -> Iterator[Image
                 stream, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(stream, file)
                 file.seek(0)
-            opened = ImageFile(name, file, max_pixels)
+            opened = ImageFile(name, _unzipped(file, name, stack), max_pixels, stack.close)
         except OSError as error:
             raise FileError(name, error) from error
         yield opened
+
+
+def _unzipped(file: BinaryIO, name: str, stack: ExitStack) -> BinaryIO:
+    is_zipped = file.read(len(GZIP_SIGNATURE)) == GZIP_SIGNATURE
+    file.seek(0)
+    if not is_zipped:
+        return file
+    import gzip
+    import zlib
+
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    try:
+        with gzip.GzipFile(fileobj=file) as content:
+            shutil.copyfileobj(content, copy)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise FileError(name, f"truncated or damaged gzip file ({describe(error)})") from error
+    copy.seek(0)
+    return copy
 
 
 def read_image(path: PathLike, *, frame: int | None = None, max_pixels: int = MAX_PIXELS) -> Image:
     """Read an image as a viewer shows it, in the file's own sample type and units.
 
     Args:
-        path: A PNG, TIFF, JPEG, WebP, BMP, GIF, Netpbm or NPY file, whatever its extension; `-` is standard input.
+        path: A file in any of the formats, whatever its extension; `-` is standard input.
         frame: Which frame of a stack or an animation, from 0. Such a file is refused without it.
         max_pixels: Larger frames are refused.
 

@@ -1,20 +1,26 @@
 """Write frames in the format that the output's extension names."""
 
+import shutil
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from itertools import chain
+from typing import BinaryIO
 
 from numpy.typing import ArrayLike
 
-from ..defaults import JPEG_QUALITY
+from ..defaults import JPEG_QUALITY, VERSION
 from ..errors import FileError, InputError
 from .atomic import PathLike, atomic_write, check_output, is_standard_stream, output_name
 from .convert import convert_for
 from .formats.codec import WriteJob
-from .formats.table import FORMATS, Format, format_of_name
+from .formats.table import FORMATS, Format, extension_of, format_of_name, is_gzipped
 from .image import Image
 from .reading import ImageFile
+
+_GZIP_LEVEL = 6
 
 
 def check_image_output(
@@ -34,7 +40,7 @@ def check_image_output(
 
 def check_float_output(target: PathLike, source: ImageFile) -> None:
     """Refuse a format that would round floats again."""
-    format = FORMATS[source.format] if is_standard_stream(target) else format_of_name(target)
+    format = _piped(source.format) if is_standard_stream(target) else format_of_name(target)
     if not format.floats:
         able = ", ".join(other.extensions[0] for other in FORMATS.values() if other.floats)
         raise FileError(output_name(target), f"{format.name} cannot hold floats; use {able}")
@@ -45,10 +51,19 @@ def is_lossy(target: PathLike, source: ImageFile) -> bool:
     return (source.format if is_standard_stream(target) else format_of_name(target).name) == "JPEG"
 
 
-def write_frames(target: PathLike, frames: Iterable[Image], count: int, quality: int = JPEG_QUALITY) -> None:
+def write_frames(
+    target: PathLike,
+    frames: Iterable[Image],
+    count: int,
+    quality: int = JPEG_QUALITY,
+    *,
+    action: str = "",
+    sources: Iterable[ImageFile] = (),
+) -> None:
     """Write `count` frames atomically, taking them one at a time, and warn once of all that the format cannot hold.
 
-    `-` is standard output, in the format that the frames were read from.
+    `-` is standard output, in the format that the frames were read from. `action` is recorded where a format has a
+    history. The `sources` are closed before the output takes its name, which Windows needs if it replaces one of them.
     """
     if not 1 <= quality <= 100:
         raise InputError(f"quality must be from 1 to 100, not {quality}")
@@ -57,15 +72,21 @@ def write_frames(target: PathLike, frames: Iterable[Image], count: int, quality:
     frames = _exactly(count, frames, target)
     if is_standard_stream(target):
         first = next(frames)
-        format, frames = FORMATS[first.metadata.format or "PNG"], chain([first], frames)
+        format, frames = _piped(first.metadata.format or "PNG"), chain([first], frames)
     else:
         format = format_of_name(target)
     _check_count(target, format, count)
 
     losses: dict[str, None] = {}  # a set that keeps its order
-    job = WriteJob(format.name, count, quality, note_loss=lambda loss: losses.setdefault(loss))
-    with atomic_write(target) as file:
-        format.codec.write(file, _converted(frames, format, job.note_loss, target), job)
+    history = f"splinedenoise {VERSION} {action}".strip()
+    job = WriteJob(format.name, extension_of(target), count, quality, history, lambda loss: losses.setdefault(loss))
+    with atomic_write(target) as file, _zipped(file) if is_gzipped(target) else nullcontext(file) as plain:
+        try:
+            format.codec.write(plain, _converted(frames, format, job.note_loss, target), job)
+        except InputError as error:
+            raise FileError(output_name(target), error) from error
+        for source in sources:
+            source.close()
     if losses:
         warnings.warn(f"{output_name(target)}: to fit {format.name}, {'; '.join(losses)}", stacklevel=2)
 
@@ -85,6 +106,22 @@ def write_image(path: PathLike, image: Image | ArrayLike, *, quality: int = JPEG
     """
     check_image_output(path)
     write_frames(path, [image if isinstance(image, Image) else Image.from_array(image)], 1, quality)
+
+
+def _piped(read_as: str) -> Format:
+    return FORMATS[read_as if FORMATS[read_as].writable else "TIFF"]
+
+
+@contextmanager
+def _zipped(file: BinaryIO) -> Iterator[BinaryIO]:
+    """Writers seek, so the compression comes last."""
+    import gzip
+
+    with tempfile.TemporaryFile() as plain:
+        yield plain
+        plain.seek(0)
+        with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as content:
+            shutil.copyfileobj(plain, content)
 
 
 def _check_count(target: PathLike, format: Format, count: int) -> None:

@@ -5,8 +5,9 @@ It is an impulse, or a good sample that got there: with probability `Phi(-distan
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -27,6 +28,8 @@ _ROUNDING = 0.25
 _TABLE_LEVELS = 256
 # Pixels across the window whose mean stands for a sample's brightness.
 _AROUND = 7
+# Impulses are dense if they spare less than this share of the samples.
+_MOSTLY_SPARED = 0.75
 # Impulses are counted among this share of the samples, whose noise may have a tail this many times the model's.
 _SAFEST, _TAIL_ALLOWANCE = 0.3, 1.5
 # A density too small to change the light.
@@ -46,8 +49,19 @@ class Fit:
     exact: np.ndarray
     inner: np.ndarray
 
+    @classmethod
+    def stacked(cls, fits: Iterable["Fit"]) -> "Fit":
+        """Several as one, with a new first axis."""
+        return cls(*map(np.array, zip(*fits, strict=True)))
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter((self.spline, self.values, self.trust, self.exact, self.inner))
+
+    def __getitem__(self, index: Any) -> "Fit":
+        return self.map(lambda field: field[index])
+
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Fit":
-        return Fit(*map(change, (self.spline, self.values, self.trust, self.exact, self.inner)))
+        return Fit(*map(change, self))
 
 
 def expect_ends(end: np.ndarray, u: np.ndarray, noise: NoiseModel) -> tuple[np.ndarray, np.ndarray]:
@@ -74,9 +88,12 @@ def ends_among_photons(samples: Samples, noise: NoiseModel) -> tuple[Impulses, n
     found = noise.impulses
     if 1 - found.spared < _NEGLIGIBLE:
         return found, samples.low | samples.high
-    values = samples.values.clip(0, 1) * samples.known
-    around = (window_sum(values, _AROUND) - values) / np.maximum(window_sum(samples.known, _AROUND) - 1, 1)
-    level = (around - np.float32(found.salt)) / np.float32(1 - found.salt - min(found.pepper, found.salt))
+    # Dense impulses would make a mean of all samples too uncertain, and leave few ends that are anything else.
+    is_dense = found.spared < _MOSTLY_SPARED and not noise.counted
+    counted, (pepper, salt) = (samples.inner, (0.0, 0.0)) if is_dense else (samples.known, (found.pepper, found.salt))
+    values = samples.values.clip(0, 1) * counted
+    around = (window_sum(values, _AROUND) - values) / np.maximum(window_sum(counted, _AROUND) - counted, 1)
+    level = (around - np.float32(salt)) / np.float32(1 - salt - min(pepper, salt))
     chances = [expect_ends(np.full_like(level, end), level, noise)[0] for end in (0, 1)]
     (pepper, hidden), (salt, _) = (
         _least_excess(there[samples.known], chance[samples.known])

@@ -24,6 +24,12 @@ def window_sum(field: np.ndarray, side: int) -> np.ndarray:
     return total
 
 
+def window_mean(field: np.ndarray, side: int) -> np.ndarray:
+    """The mean over as much of that window as lies inside."""
+    down, across = (run_sum(np.ones((length, 1), np.float32), side) for length in field.shape[-2:])
+    return window_sum(field, side) / down / across.T
+
+
 def _run_sum(flat: np.ndarray, count: int, stride: int) -> np.ndarray:
     """The sums of an odd `count` of elements that lie `stride` apart."""
     if count == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..levels import cast
 from ..noise.model import Samples
-from .ranges import working_range
+from .ranges import extremes_of, working_range
 
 Window = tuple[slice, slice]
 
@@ -53,15 +53,10 @@ class Canvas:
         """The canvas with these ends, to which all beyond them is clipped."""
         return replace(self, low=low, high=high, extremes=(low, high))
 
-    def distinct_channels(self) -> "Canvas":
-        """A grey picture stored as colour has only one channel to denoise, and so stays grey."""
-        for layers in (self.pixels, self.gaps):
-            if layers is not None and not all(
-                np.array_equal(layers[..., 0], layers[..., channel], equal_nan=layers.dtype.kind == "f")
-                for channel in range(1, layers.shape[2])
-            ):
-                return self
-        return replace(self, pixels=self.pixels[..., :1], gaps=None if self.gaps is None else self.gaps[..., :1])
+    def holding(self, pixels: np.ndarray, gaps: np.ndarray | None) -> "Canvas":
+        """Another frame on the same range. It may be all gaps."""
+        extremes = [*self.extremes, *(() if gaps is not None and gaps.all() else extremes_of(pixels, gaps))]
+        return Canvas(pixels, gaps, self.low, self.high, (min(extremes), max(extremes)))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -96,3 +91,9 @@ class Canvas:
         """Planes back in the image's layout and units."""
         values = np.moveaxis(planes, 0, -1).astype(float) * self.span + self.low
         return cast(np.clip(values, *self.extremes), dtype)
+
+
+def is_grey(layers: np.ndarray) -> bool:
+    """Whether all channels are equal."""
+    first, others = layers[..., 0], np.moveaxis(layers[..., 1:], -1, 0)
+    return all(np.array_equal(first, other, equal_nan=layers.dtype.kind == "f") for other in others)

@@ -1,10 +1,13 @@
 """The library's denoiser."""
 
 from collections.abc import Callable, Iterable
+from typing import cast
 
 import numpy as np
 
-from ..results import Denoised, Kind
+from ..errors import InputError
+from ..results import Denoised, Kind, Picture
+from .entrance import Given
 from .run import Run
 from .settings import Settings
 
@@ -24,6 +27,7 @@ def denoise(
     gaps: str | None = None,
     remove: Iterable[str] = (),
     as_float: bool = False,
+    frame_axis: int | None = None,
     mask: np.ndarray | None = None,
     alpha: np.ndarray | None = None,
     white: float | None = None,
@@ -47,14 +51,22 @@ def denoise(
     gaps: "keep" or "fill" all missing samples. By default no-data is kept, and the rest are filled.
     remove: defects that could be picture, and so must be named: "spots", "tracks" and "stripes".
     as_float: return float32, so that fractions of a level are not rounded away.
+    frame_axis: the axis of an array along which frames lie that can help each other, such as depth or time.
     mask: non-zero where samples are known to be bad. They are filled, as are NaN and infinity.
     alpha: the opacity of each pixel. Where it is zero, the colour is neither used nor changed.
     white: the white level for "extremes"; by default the top of an integer type, or the range of floats.
     threads: how many to use; by default one for each core. The result does not depend on it.
-    progress: called with the number of tiles done and their total.
+    progress: called with the number of tiles, or of a stack's frames, done and their total.
     """
     settings = Settings.asked(
         penalty, refine, remove, smoothing=smoothing, length_scale=length_scale, sigma=sigma, impulses=impulses,
         strength=strength, bayer=bayer, nodata=nodata, gaps=gaps, as_float=as_float,
     )  # fmt: skip
-    return Run.surveyed(image, settings, mask, alpha, white).result(threads, progress)
+    given = Given(image, mask, alpha, white)
+    if frame_axis is None:
+        return Run.surveyed(given, settings).result(threads, progress)
+    if isinstance(image, Picture):
+        raise InputError("frame_axis needs an array; an Image is one frame")
+    from .stacks.arrays import denoise_array_stack
+
+    return cast(Denoised[Kind], denoise_array_stack(given.plain(), frame_axis, settings, threads, progress))

@@ -21,6 +21,8 @@ from ..spline.problem import Problem
 ROUNDS = 6
 # Early rounds are solved to this many times the tolerance.
 _ROUGH = 50
+# They take one step each, but so many above this sigma, where clipped samples keep the spline moving.
+_HEAVY_NOISE, _HEAVY_STEPS = 0.13, 5
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
 # A cliff is higher than this many times the picture's spread, and than this many deviations of the noise at its foot.
@@ -37,21 +39,25 @@ class Smoother:
     smoothing: float
     tolerance: float
 
+    def weights(self, trust: np.ndarray) -> np.ndarray:
+        """At a small lambda any weight pins the spline. With these, a sample pulls in proportion to its probability."""
+        tie = np.float32(max(self.smoothing * self.penalty.diagonal, 1e-12))
+        return trust * (tie / (tie + (1 - trust)))
+
     def __call__(
         self,
         values: np.ndarray,
         trust: np.ndarray,
         cliffs: Cliffs | None = None,
         start: np.ndarray | None = None,
-        rough: bool = False,
+        rough: int = 0,
     ) -> np.ndarray:
-        """The spline. A `rough` one only has to be near, or nearer than the `start`."""
+        """The spline. A `rough` one only has to be near, or so many steps nearer than the `start`."""
         if not trust.any():
             return np.zeros_like(values)
-        # At a small lambda any weight pins the spline. With this one, a sample pulls in proportion to its probability.
-        tie = np.float32(max(self.smoothing * self.penalty.diagonal, 1e-12))
-        problem = Problem(values, trust * (tie / (tie + (1 - trust))), self.penalty, start=start, cliffs=cliffs)
-        u = problem.solve(self.smoothing, (_ROUGH if rough else 1) * self.tolerance, rough and start is not None)
+        problem = Problem(values, self.weights(trust), self.penalty, start=start, cliffs=cliffs)
+        steps = rough if rough and start is not None else None
+        u = problem.solve(self.smoothing, (_ROUGH if rough else 1) * self.tolerance, steps)
         return u.reshape(values.shape).astype(np.float32, copy=False)
 
 
@@ -80,7 +86,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
     for _ in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1)):
         # Each later round damps this one's error.
-        u = smooth(values, trust, cliffs, u, rough=True)
+        u = smooth(values, trust, cliffs, u, rough=1 if noise.sigma < _HEAVY_NOISE else _HEAVY_STEPS)
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
         chance, meant = expect_ends(end, (window_sum(u, 3).take(at) - u.take(at)) / neighbours, noise)
         trust.put(at, np.maximum(chance / (chance + odds), detail))

@@ -29,7 +29,7 @@ class Holes:
 
     @classmethod
     def of(cls, canvas: Canvas) -> "Holes | None":
-        if canvas.gaps is None:
+        if canvas.gaps is None or canvas.gaps.all(axis=(0, 1)).any():
             return None
         bands = (canvas.samples(np.s_[top : top + 4 * _CELL, :]) for top in range(0, canvas.shape[0], 4 * _CELL))
         sums, weights = np.concatenate([_cell_totals(band) for band in bands], axis=2)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
 from ..noise.blocks import blocks_of
 from .canvas import Canvas
 
@@ -60,8 +59,6 @@ def _varied_blocks(canvas: Canvas) -> np.ndarray:
 def split(canvas: Canvas) -> Canvas:
     """The mosaic as four channels."""
     gaps = None if canvas.gaps is None else _phases(canvas.gaps)
-    if gaps is not None and gaps.all(axis=(0, 1)).any():
-        raise InputError("nothing to fit: every sample of one of the mosaic's colours is masked or not a number")
     return replace(canvas, pixels=_phases(canvas.pixels), gaps=gaps, is_mosaic=True)
 
 

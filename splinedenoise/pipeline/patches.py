@@ -8,6 +8,9 @@ from ..noise.model import Samples
 from .canvas import Canvas, Window
 
 PATCH = 128
+_FEWEST_PATCHES = 9
+# An image up to this many times the budget is taken whole.
+_NEARLY = 1.4
 
 
 def patches_of(canvas: Canvas, budget: int) -> Samples:
@@ -17,17 +20,28 @@ def patches_of(canvas: Canvas, budget: int) -> Samples:
 
 
 def _windows(canvas: Canvas, budget: int) -> list[Window]:
+    if math.prod(canvas.shape) <= _NEARLY * budget:
+        return [np.s_[: canvas.shape[0], : canvas.shape[1]]]
+    # A small budget is spent on more, smaller patches.
+    side = min(PATCH, 8 * (math.isqrt(budget // _FEWEST_PATCHES) // 8 + 1))
+    return spread_windows(canvas, side, budget / side**2)
+
+
+def spread_windows(canvas: Canvas, side: int, count: float, overlap: bool = False) -> list[Window]:
+    """About `count` squares from all over the image, away from its gaps. A thin image gets longer windows.
+
+    With `overlap` they can cover all of a small image.
+    """
     height, width = canvas.shape
-    if height * width <= 1.4 * budget:
-        return [np.s_[:height, :width]]
-    # A small budget is spent on more, smaller patches, and a thin image gets longer ones.
-    side = min(PATCH, 8 * (math.isqrt(budget // 9) // 8 + 1))
     rows, columns = min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
-    tops, lefts = (np.linspace(0, n - size, n // size).astype(int) for n, size in ((height, rows), (width, columns)))
+    tops, lefts = (
+        np.linspace(0, n - size, (n + overlap * size * 2 // 3) // size).astype(int)
+        for n, size in ((height, rows), (width, columns))
+    )
     windows = [np.s_[top : top + rows, left : left + columns] for top in tops for left in lefts]
     if canvas.gaps is not None:
         known = np.array([1 - canvas.gaps[window].mean() for window in windows])
         windows = [window for window, share in zip(windows, known, strict=True) if share >= known.max() / 2]
     # Steps of the golden ratio spread the choice evenly without falling into columns.
     order = np.argsort(np.arange(len(windows)) * 0.6180339887 % 1)
-    return [windows[index] for index in order[: max(round(budget / (rows * columns)), 1)]]
+    return [windows[index] for index in order[: max(round(count * side**2 / (rows * columns)), 1)]]

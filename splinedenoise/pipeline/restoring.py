@@ -1,14 +1,16 @@
 """Fitting and refining a canvas tile by tile, on all cores."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..noise.likelihood import Fit
 from ..noise.model import Samples
 from ..refine.correction import refine_planes
+from .canvas import Canvas
 from .holes import Holes
 from .removal import IMPULSE
 from .survey import Plan
@@ -25,10 +27,15 @@ class Restored:
     labels: np.ndarray
     rounding: float
 
+    @classmethod
+    def of(cls, plan: Plan, planes: np.ndarray, labels: np.ndarray) -> "Restored":
+        """From whole planes and their labels, shaped (channel, row, column)."""
+        pixels = plan.canvas.to_pixels(planes, _result_type(plan))
+        return cls(pixels, np.moveaxis(labels, 0, -1), _rounding(plan.canvas, pixels, float(planes.sum(dtype=float))))
+
 
 def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | None) -> Restored:
-    canvas = plan.canvas
-    dtype = np.dtype(np.float32) if plan.settings.as_float else canvas.pixels.dtype
+    canvas, dtype = plan.canvas, _result_type(plan)
     pixels, labels = np.empty(canvas.pixels.shape, dtype), np.empty(canvas.pixels.shape, np.uint8)
     holes = Holes.of(canvas)
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
@@ -45,28 +52,39 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
     try:
         spread: _Map = pool.map if threads > 1 else map
         for done, part in enumerate(spread(work, tiles) if len(tiles) > 1 else map(work, tiles, [spread]), 1):
-            light += part * canvas.span
+            light += part
             if progress:
                 progress(done, len(tiles))
     finally:
         # On Ctrl-C, the tiles that have not started are dropped.
         pool.shutdown(cancel_futures=True)
-    is_rounded = dtype.kind in "iu" and light > 0
-    return Restored(
-        pixels, labels, (pixels.sum(dtype=float) - canvas.low * pixels.size) / light - 1 if is_rounded else 0
-    )
+    return Restored(pixels, labels, _rounding(canvas, pixels, light))
+
+
+def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> np.ndarray:
+    """The planes after the refinement, at the strength that was asked for."""
+    strength = plan.settings.strength
+    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1)), left)
+    for plane, fit in zip(planes, fits, strict=True) if strength < 1 else ():
+        plane += (1 - strength) * fit.trust * (fit.values - plane)
+    return planes
 
 
 def _restore_planes(samples: Samples, plan: Plan, spread: _Map) -> tuple[np.ndarray, np.ndarray]:
     """A tile's restored planes, and the trust in each sample."""
-    channels, strength = range(len(samples.values)), plan.settings.strength
+    channels = range(len(samples.values))
     fits = list((spread if len(channels) > 1 else map)(lambda index: plan.fit(samples[index], index), channels))
-    trust = np.array([fit.trust for fit in fits])
-    if plan.settings.refine:
-        planes = refine_planes(fits, plan.noise.stronger(max(strength, 1)))
-        if strength < 1:
-            planes += (1 - strength) * trust * (np.array([fit.values for fit in fits]) - planes)
-    else:
-        planes = np.array([fit.spline for fit in fits])
+    planes = refined(fits, plan) if plan.settings.refine else np.array([fit.spline for fit in fits])
     np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
-    return planes, trust
+    return planes, np.array([fit.trust for fit in fits])
+
+
+def _result_type(plan: Plan) -> np.dtype:
+    return np.dtype(np.float32) if plan.settings.as_float else plan.canvas.pixels.dtype
+
+
+def _rounding(canvas: Canvas, pixels: np.ndarray, light: float) -> float:
+    """`light` is the sum of the planes that the pixels were made from."""
+    if pixels.dtype.kind not in "iu" or light <= 0:
+        return 0.0
+    return float(pixels.sum(dtype=float) - canvas.low * pixels.size) / (light * canvas.span) - 1

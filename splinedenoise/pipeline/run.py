@@ -8,10 +8,10 @@ from typing import Generic, cast
 import numpy as np
 
 from ..errors import InputError
-from ..machine import available_cores, single_threaded_blas
+from ..machine import single_threaded_blas, usable_threads
 from ..metrics import image_psnr
 from ..results import Denoised, Kind, Noise, Picture
-from .entrance import Entrance
+from .entrance import Entrance, Given
 from .removal import LABELS, looks_striped
 from .restoring import Restored, restore
 from .settings import Settings
@@ -30,29 +30,28 @@ class Run(Generic[Kind]):
     plan: Plan
 
     @classmethod
-    def surveyed(
-        cls,
-        image: Kind,
-        settings: Settings,
-        mask: np.ndarray | None = None,
-        alpha: np.ndarray | None = None,
-        white: float | None = None,
-        margin: int = 0,
-    ) -> "Run[Kind]":
+    def surveyed(cls, given: Given[Kind], settings: Settings, margin: int = 0) -> "Run[Kind]":
         """`margin` is the width of `wide_gcv`, in steps each side of the choice."""
-        entrance = Entrance.of(image, settings, mask, alpha, white)
+        entrance = Entrance.of(given, settings)
         with single_threaded_blas():
-            return cls(image, entrance, survey(entrance.canvas, settings, margin))
+            return cls(given.image, entrance, survey(entrance.canvas, settings, margin))
 
     def result(self, threads: int | None = None, progress: Callable[[int, int], None] | None = None) -> Denoised[Kind]:
-        plan, canvas, settings, entrance = self.plan, self.plan.canvas, self.plan.settings, self.entrance
         with single_threaded_blas():
-            restored = restore(plan, threads or available_cores(), progress)
-        if settings.impulses == "extremes" and len(entrance.fitted) and restored.labels.all(axis=(0, 1)).any():
+            restored = restore(self.plan, threads or usable_threads(), progress)
+        if (
+            self.plan.settings.impulses == "extremes"
+            and len(self.entrance.fitted)
+            and restored.labels.all(axis=(0, 1)).any()
+        ):
             raise InputError('nothing to fit: every sample of a channel is black or white; use impulses "auto"')
+        return self.denoised(restored)
+
+    def denoised(self, restored: Restored) -> Denoised[Kind]:
+        plan, canvas, settings, entrance = self.plan, self.plan.canvas, self.plan.settings, self.entrance
         if plan.noise.grows and abs(restored.rounding) > _LIGHT_LOST_TO_ROUNDING:
             change = f"rounding to whole levels changed the total light by {restored.rounding:+.0%}"
-            warnings.warn(f"{change}; ask for floats (--float) to keep it", stacklevel=3)
+            warnings.warn(f"{change}; ask for floats (--float) to keep it", stacklevel=4)
         labels = entrance.flags(restored.labels)
         return Denoised(
             image=self._like_image(restored),
@@ -80,7 +79,7 @@ class Run(Generic[Kind]):
         def decibels(smoothing: float) -> float:
             settings, choice = replace(self.plan.settings, refine=False), replace(self.plan.choice, smoothing=smoothing)
             with single_threaded_blas():
-                restored = restore(replace(self.plan, settings=settings, choice=choice), available_cores(), None)
+                restored = restore(replace(self.plan, settings=settings, choice=choice), usable_threads(), None)
             return image_psnr(clean, cast(Picture, self._like_image(restored)), cast(Picture, self.image))
 
         return tuple((tried, decibels(tried)) for tried, _ in self.plan.choice.wide)

@@ -37,6 +37,15 @@ class Settings:
             **others,
         )
 
+    def as_options(self) -> str:
+        """As the command line would say them, the penalty and the refinement always."""
+        words = [f"--penalty {self.penalty}", "--refine" if self.refine else "--no-refine"]
+        for name in ("smoothing", "length_scale", "sigma", "impulses", "strength", "nodata", "gaps"):
+            if getattr(self, name) != getattr(Settings, name):
+                words.append(f"--{name.replace('_', '-')} {getattr(self, name)}")
+        words += [f"--remove {kind}" for kind in self.remove] + ["--float"] * self.as_float
+        return " ".join(words + ["--bayer" if self.bayer else "--no-bayer"] * (self.bayer is not None))
+
     def __post_init__(self) -> None:
         for kind in self.remove:
             if kind not in DEFECT_KINDS:

@@ -24,6 +24,10 @@ _GUARD_PIXELS = 4 * PATCH**2
 _SMOOTHING_SAMPLES = 9 * PATCH**2
 _TRUSTED_PIXELS = 55_000
 _MOST_SMOOTHING = 1e4
+# A sample's influence is followed for this many factors of e, among at least this share of trusted samples.
+_DECAY_LENGTHS, _LEAST_SPARED = 5, 0.02
+# The solver's error, in deviations of the noise or else in levels, but between these shares of the range.
+_ERROR_IN_NOISE, _ERROR_IN_LEVELS, _TOLERANCES = 1 / 200, 1 / 30, (2e-7, 5e-4)
 # Pixels, beyond which a sample sways the tests for impulses, or the network, by well under a level.
 _STRAYS_REACH, _NETWORK_REACH = 16, 34
 # The calmest blocks of skewed noise are those that had fewest photons, so its variance may be this much more.
@@ -47,29 +51,42 @@ class Plan:
         return Penalty(self.settings.penalty, Mesh.of_pixels(shape), self.settings.length_scale)
 
     @property
+    def decay(self) -> float:
+        """How many pixels away a sample still affects the spline."""
+        # The clipped samples' values follow the spline, which lengthens its reach.
+        stiffness = (1 + 2 * self.choice.smoothing) / max(self.noise.impulses.spared, _LEAST_SPARED)
+        length = 1.5 * stiffness**0.25 if self.settings.penalty == "biharmonic" else stiffness**0.5
+        return _DECAY_LENGTHS * length * max(self.settings.length_scale, 1)
+
+    @property
     def reach(self) -> float:
         """How many pixels away a sample still affects the result."""
-        trusted = max(self.noise.impulses.spared, 0.02)
-        # The clipped samples' values follow the spline, which lengthens its reach.
-        stiffness = (1 + 2 * self.choice.smoothing) / trusted
-        decay = 1.5 * stiffness**0.25 if self.settings.penalty == "biharmonic" else stiffness**0.5
         around = _NETWORK_REACH if self.settings.refine else _STRAYS_REACH
-        around += max(map(REACH.__getitem__, self.settings.remove), default=0)
-        return around + 5 * decay * max(self.settings.length_scale, 1)
+        return around + max(map(REACH.__getitem__, self.settings.remove), default=0) + self.decay
+
+    def strengthened(self, choice: Choice) -> Choice:
+        """Lambda follows the noise's variance. The network needs the spline as chosen, unless it is to smooth more."""
+        strength = max(self.settings.strength, 1) if self.settings.refine else self.settings.strength
+        return replace(choice, smoothing=min(choice.smoothing * strength**2, max(choice.smoothing, _MOST_SMOOTHING)))
 
     def without_defects(self, samples: Samples) -> tuple[Samples, np.ndarray]:
         """A window's planes with their wide defects as gaps, and the label of each sample."""
         labels = label_defects(samples, self.noise, self.settings, self.canvas.is_mosaic)
         return Samples(samples.values, samples.known & (labels == 0)), labels
 
-    def fit(self, samples: Samples, channel: int) -> Fit:
-        """The spline of one plane, solved to well within the noise."""
-        noise, penalty = self.noise[channel], self.penalty(samples.values.shape)
+    def smoother(self, shape: tuple[int, ...], channel: int) -> Smoother:
+        """One that solves to well within the channel's noise."""
+        noise, penalty = self.noise[channel], self.penalty(shape)
         least = math.sqrt(min(noise.variances[0].values))
-        tolerance = min(max(least / 200, noise.step / 30, 2e-7), 5e-4) / penalty.reach**2
+        tolerance = (
+            np.clip(max(_ERROR_IN_NOISE * least, _ERROR_IN_LEVELS * noise.step), *_TOLERANCES) / penalty.reach**2
+        )
         # Among few trusted samples, the solver underrates its error.
-        tolerance *= min(2 * noise.impulses.spared**0.5, 1)
-        smooth = Smoother(penalty, self.choice.smoothing, tolerance)
+        return Smoother(penalty, self.choice.smoothing, float(tolerance) * min(2 * noise.impulses.spared**0.5, 1))
+
+    def fit(self, samples: Samples, channel: int) -> Fit:
+        """The spline of one plane."""
+        noise, smooth = self.noise[channel], self.smoother(samples.values.shape, channel)
         if self.settings.impulses == "auto":
             return fit_plane(samples, noise, smooth)
         is_paper = self.settings.impulses == "extremes"
@@ -85,10 +102,23 @@ def survey(canvas: Canvas, settings: Settings, margin: int = 0) -> Plan:
     choice = _cross_validate(plan, margin) if margin or not settings.smoothing else plan.choice
     if settings.smoothing:
         choice = replace(choice, smoothing=settings.smoothing, curve=())
-    # Lambda follows the noise's variance. The network needs the spline as it was chosen, unless it is to smooth more.
-    strength = max(settings.strength, 1) if settings.refine else settings.strength
-    smoothing = min(choice.smoothing * strength * strength, max(choice.smoothing, _MOST_SMOOTHING))
-    return replace(plan, choice=replace(choice, smoothing=smoothing))
+    return replace(plan, choice=plan.strengthened(choice))
+
+
+def variance_bounds(plan: Plan, variance: float) -> tuple[float, float]:
+    """Between which the variance of the trusted samples is believed to lie, given that of the noise."""
+    noise = plan.noise
+    # Strays that land near the truth go unnoticed, and add to the noise.
+    variance *= (1 + 2 * noise.impulses.stray) * (1 if noise.spectrum.is_white else _GRAIN_IN_DETAIL)
+    low, high = (factor * variance for factor in _VARIANCE_BOUNDS)
+    high *= _SKEWED_SLACK if noise.grows and noise.spectrum.is_white else 1
+    return low, math.inf if plan.settings.impulses == "extremes" else high
+
+
+def working_values(fit: Fit, noise: NoiseModel) -> tuple[Fit, float]:
+    """The fit with the values of Fisher scoring, which do not lean toward the spline, and the weight of each."""
+    share = information_share(fit, noise)
+    return replace(fit, values=fit.spline + (fit.values - fit.spline) / share), share
 
 
 def _find_noise(canvas: Canvas, settings: Settings) -> NoiseModel:
@@ -128,16 +158,9 @@ def _cross_validate(plan: Plan, margin: int) -> Choice:
     problems = [problem for problem, *_ in usable]
     facts, counts = [facts for _, *facts in usable], [problem.count for problem in problems]
     share, variance = np.average(facts, axis=0, weights=counts).tolist()
-    # Strays that land near the truth go unnoticed, and add to the noise.
-    variance *= 1 + 2 * noise.impulses.stray
-    variance *= 1 if noise.spectrum.is_white else _GRAIN_IN_DETAIL
-    low, high = (factor * variance for factor in _VARIANCE_BOUNDS)
-    high *= _SKEWED_SLACK if noise.grows and noise.spectrum.is_white else 1
-    bounds = (low, math.inf if plan.settings.impulses == "extremes" else high)
-    choice = choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds, margin)
+    bounds = variance_bounds(plan, variance)
     # The working values weigh `share` each, and were given 1.
-    curve, wide = (tuple((tried * share, score) for tried, score in part) for part in (choice.curve, choice.wide))
-    return Choice(choice.smoothing * share, curve, wide=wide)
+    return choose_smoothing(problems, guess, (least, _MOST_SMOOTHING), tolerance, bounds, margin).times(share)
 
 
 def _trial(patch: Samples, noise: NoiseModel, plan: Plan, smooth: Smoother) -> tuple[Problem, float, float] | None:
@@ -145,10 +168,8 @@ def _trial(patch: Samples, noise: NoiseModel, plan: Plan, smooth: Smoother) -> t
     rule, start, share, noisy = plan.settings.impulses, None, 1.0, patch.known
     values, trust = patch.values, _trusted(patch, plan.settings).astype(np.float32)
     if rule == "auto":
-        fit = fit_plane(patch, noise, smooth, ROUNDS // 2)
-        share, noisy = information_share(fit, noise), ~fit.exact
-        # Fisher scoring's working values, which unlike the fitted ones do not lean toward the spline.
-        values, trust, start = fit.spline + (fit.values - fit.spline) / share, fit.trust, fit.spline
+        fit, share = working_values(fit_plane(patch, noise, smooth, ROUNDS // 2), noise)
+        values, trust, start, noisy = fit.values, fit.trust, fit.spline, ~fit.exact
     if rule != "extremes":
         trust = trust * ((values > noise.glare[0]) & (values < noise.glare[1]))
     if not trust.any():

@@ -29,10 +29,10 @@ class Tile:
         return rows, columns
 
 
-def cut_tiles(shape: tuple[int, int], reach: float, holes: Holes | None) -> list[Tile]:
+def cut_tiles(shape: tuple[int, int], reach: float, holes: Holes | None, side: int | None = None) -> list[Tile]:
     """Tiles of about equal size, each with a margin as wide as its samples reach."""
     tiles = []
-    for rows, columns in product(*(pairwise(_edges(length)) for length in shape)):
+    for rows, columns in product(*(pairwise(_edges(length, side or CORE)) for length in shape)):
         core = slice(*rows), slice(*columns)
         margin = _ALIGN * math.ceil(reach / _ALIGN) + (holes.extra_margin(core) if holes else 0)
         margin = min(margin, _WIDEST_MARGIN)
@@ -44,6 +44,6 @@ def cut_tiles(shape: tuple[int, int], reach: float, holes: Holes | None) -> list
     return tiles
 
 
-def _edges(length: int) -> list[int]:
-    count = math.ceil(length / CORE)
+def _edges(length: int, side: int) -> list[int]:
+    count = math.ceil(length / side)
     return [*(length * index // count // _ALIGN * _ALIGN for index in range(count)), length]

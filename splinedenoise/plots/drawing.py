@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import FileError
+from ..errors import FileError, printable
 from ..files import Image, atomic_write, check_output
 from ..levels import has_own_units, type_range
 
@@ -54,7 +54,7 @@ def draw_picture(axes: Any, image: Image, title: str, levels_of: Image | None = 
         shown = shown[..., :3] if image.model == "rgb" else shown[..., 0]
     axes.imshow(shown, cmap="gray", vmin=0, vmax=1)
     axes.set(xticks=[], yticks=[])
-    axes.set_title(title, fontsize=10, parse_math=False)
+    axes.set_title("\n".join(map(printable, title.splitlines())), fontsize=10, parse_math=False)
 
 
 def _display_range(image: Image) -> tuple[float, float]:

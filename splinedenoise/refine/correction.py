@@ -9,24 +9,27 @@ import numpy as np
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from .features import describe
-from .light import drift
+from .light import added_light
 from .network import Weights, forward
 
 NETWORKS = {1: "grey", 3: "colour"}
 
 
-def refine_planes(fits: Sequence[Fit], noise: NoiseModel) -> np.ndarray:
-    """The refined planes: three channels together, any other number one by one."""
+def refine_planes(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> np.ndarray:
+    """The refined planes: three channels together, any other number one by one.
+
+    `left` is the share of the noise's deviation that each sample still has, if other frames were averaged into it.
+    """
     together = len(fits) if len(fits) in NETWORKS else 1
     planes = np.array([fit.spline for fit in fits])
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
-        seen = describe(fits[group], noise[group])
+        seen = describe(fits[group], noise[group], None if left is None else left[group])
         correction = forward(packaged_weights(NETWORKS[together]), seen.features)
         correction = seen.gate * seen.unit * correction[:, : planes.shape[1], : planes.shape[2]]
         if not noise.is_cut_off:
             # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
-            correction -= drift(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)
+            correction -= added_light(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)
         planes[group] += correction
     return planes
 

@@ -48,11 +48,13 @@ class Description:
     sigma: np.ndarray
 
 
-def describe(fits: Sequence[Fit], noise: NoiseModel) -> Description:
-    """`noise` has a channel for each of the fits."""
+def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> Description:
+    """`noise` has a channel for each of the fits. `left` is the share of its deviation that each sample still has."""
     height, width = fits[0].spline.shape
     fits = [_padded(fit) for fit in fits]
     deviations = _deviations(np.array([fit.spline for fit in fits]), noise)
+    if left is not None:
+        deviations = deviations * np.pad(left, [(0, 0), (0, -height % BLOCK), (0, -width % BLOCK)], "symmetric")
     sigma = np.sqrt(np.mean(deviations * deviations, axis=0))
     missing = 1 - noise.impulses.spared + noise.impulses.stray + noise.gaps
     least = np.hypot(_ERROR_IN_GAPS * noise.spread * missing**0.5, max(noise.step, noise.quantum) / 4)

@@ -5,6 +5,9 @@ import math
 import numpy as np
 from scipy import linalg, sparse
 
+# Smaller blocks would spend their time in Python.
+_LEAST_BLOCK = 48
+
 
 def band_width(shape: tuple[int, ...], reach: int) -> int:
     """How far from the diagonal a stencil reaches, with the longest axis numbered last."""
@@ -31,3 +34,37 @@ class Banded:
 
     def __call__(self, rhs: np.ndarray) -> np.ndarray:
         return linalg.cho_solve_banded((self._factor, True), rhs[self._order], check_finite=False)[self._rank]
+
+    @property
+    def log_determinant(self) -> float:
+        return 2 * float(np.log(self._factor[0]).sum())
+
+    def inverse_at(self, pattern: sparse.csr_array) -> sparse.csr_array:
+        """The inverse's entries where a symmetric `pattern` has any, by Takahashi's recursion in blocks.
+
+        With blocks as wide as the band, L has `D` on its diagonal and `B` below. For `C = B D^-1`, going upward,
+        the inverse has `-Z C` below its diagonal, and `(D D')^-1 + C'Z C` on it, where Z is the block after.
+        """
+        wanted = sparse.coo_array(pattern)
+        rows, columns = self._rank[wanted.row], self._rank[wanted.col]
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+        side = max(len(self._factor), int((rows - columns).max()), _LEAST_BLOCK)
+        order, entries, after = np.argsort(columns), np.empty(len(rows)), np.zeros((0, 0))
+        for start in reversed(range(0, len(self._order), side)):
+            strip = self._dense_columns(start, side, len(after))
+            width = strip.shape[1]
+            undone = linalg.lapack.dtrtri(strip[:width], lower=True)[0]
+            carried = strip[width:] @ undone
+            below = -after @ carried
+            after = undone.T @ undone - carried.T @ below
+            own = order[slice(*np.searchsorted(columns, [start, start + width], sorter=order))]
+            entries[own] = np.vstack([after, below])[rows[own] - start, columns[own] - start]
+        return sparse.csr_array((entries, (wanted.row, wanted.col)), pattern.shape)
+
+    def _dense_columns(self, start: int, count: int, further_rows: int) -> np.ndarray:
+        """Of the factor, from the diagonal down."""
+        band = self._factor[:, start : start + count]
+        depth, width = band.shape
+        strip = np.zeros((width + max(depth, further_rows), width))
+        strip[np.arange(depth)[:, None] + np.arange(width), np.arange(width)] = band
+        return strip[: width + further_rows]

@@ -14,7 +14,11 @@ class Cosine:
 
     def __init__(self, weights: np.ndarray, penalty: Penalty, smoothing: float) -> None:
         self._shape = penalty.mesh.shape
-        self._padded = tuple(fft.next_fast_len(nodes, real=True) for nodes in self._shape)
+        # Frames are few, and empty ones after the last would spoil the match.
+        self._padded = tuple(
+            nodes if lumped else fft.next_fast_len(nodes, real=True)
+            for nodes, lumped in zip(self._shape, penalty.mesh.lumped, strict=True)
+        )
         mean, tie = float(weights.mean()), smoothing * penalty.diagonal
         self._scale = np.sqrt((mean + tie) / (weights + tie)).reshape(self._shape)
         self._gain = 1 / (mean + smoothing * penalty.spectrum(self._padded))

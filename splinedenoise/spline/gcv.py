@@ -23,6 +23,11 @@ class Choice:
     variance: float = 0.0
     wide: tuple[tuple[float, float], ...] = ()
 
+    def times(self, factor: float) -> "Choice":
+        """The same choice for samples that weigh `factor` times as much."""
+        curve, wide = (tuple((tried * factor, score) for tried, score in part) for part in (self.curve, self.wide))
+        return Choice(self.smoothing * factor, curve, self.variance, wide)
+
 
 def choose_smoothing(
     problems: Sequence[Problem],

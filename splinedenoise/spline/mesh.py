@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -9,33 +10,55 @@ from scipy import sparse
 
 @dataclass(frozen=True)
 class Mesh:
-    """`shape[k]` nodes along axis k, `steps[k]` apart, numbered in C order."""
+    """`shape[k]` nodes along axis k, `steps[k]` apart, numbered in C order.
+
+    In a stack the first axis counts frames. Nothing lies between them, so its mass matrix is the identity.
+    """
 
     shape: tuple[int, ...]
     steps: tuple[float, ...]
+    is_stack: bool = False
 
     @classmethod
-    def of_pixels(cls, shape: tuple[int, ...]) -> "Mesh":
-        return cls(shape, (1.0,) * len(shape))
+    def of_pixels(cls, shape: tuple[int, ...], is_stack: bool = False) -> "Mesh":
+        return cls(shape, (1.0,) * len(shape), is_stack)
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def basis(self, points: np.ndarray) -> sparse.csr_array:
-        """`A[i, j] = phi_j(p_i)`, for points measured from the first node. Those outside move to the nearest edge."""
+    @property
+    def lumped(self) -> tuple[bool, ...]:
+        """For each axis, whether its mass matrix is the identity."""
+        return tuple(nodes == 1 or (self.is_stack and axis == 0) for axis, nodes in enumerate(self.shape))
+
+    def neighbours(self) -> sparse.csr_array:
+        """Non-zero for each two nodes that share a cell."""
+        return sparse.csr_array(reduce(sparse.kron, (axis_matrix(0, nodes, 1) for nodes in self.shape)))
+
+    def basis(self, points: np.ndarray, slope: int | None = None) -> sparse.csr_array:
+        """`A[i, j] = phi_j(p_i)`, or its `slope` along that axis, for points measured from the first node.
+
+        Those outside move to the nearest edge.
+        """
         columns, shares = np.zeros((len(points), 1), np.int64), np.ones((len(points), 1))
-        for coordinates, nodes, step in zip(points.T, self.shape, self.steps, strict=True):
-            if nodes > 1:
-                position = np.clip(coordinates / step, 0, nodes - 1)[:, None]
-                cell = np.minimum(position.astype(np.int64), nodes - 2)
-                columns = np.hstack([nodes * columns + cell, nodes * columns + cell + 1])
-                shares = np.hstack([shares * (cell + 1 - position), shares * (position - cell)])
+        for axis, (coordinates, nodes, step) in enumerate(zip(points.T, self.shape, self.steps, strict=True)):
+            if nodes == 1:
+                shares *= axis != slope
+                continue
+            position = np.clip(coordinates / step, 0, nodes - 1)[:, None]
+            cell = np.minimum(position.astype(np.int64), nodes - 2)
+            left, right = cell + 1 - position, position - cell
+            if axis == slope:
+                right = (np.abs(position - coordinates[:, None] / step) < 1e-6) / step
+                left = -right
+            columns = np.hstack([nodes * columns + cell, nodes * columns + cell + 1])
+            shares = np.hstack([shares * left, shares * right])
         starts = np.arange(len(points) + 1) * shares.shape[1]
         return sparse.csr_array((shares.ravel(), columns.ravel(), starts), shape=(len(points), self.size))
 
 
-def axis_matrix(order: int, nodes: int, step: float) -> sparse.dia_array:
+def axis_matrix(order: int, nodes: int, step: float, lumped: bool = False) -> sparse.dia_array:
     """The matrix of the integral of the squared `order`-th derivative: mass, stiffness or bending.
 
     Linear elements have no second derivative, so bending sums second differences over the inner nodes.
@@ -43,18 +66,18 @@ def axis_matrix(order: int, nodes: int, step: float) -> sparse.dia_array:
     if nodes <= order:
         return sparse.dia_array((nodes, nodes))
     if order == 0:
-        if nodes == 1:
-            return sparse.eye_array(1).todia()
+        if lumped or nodes == 1:
+            return sparse.eye_array(nodes).todia()
         return (step * _stencil([0.5, 0.5], nodes) + step / 12 * _stencil([-1, 1], nodes)).todia()
     difference = [-1, 1] if order == 1 else [1, -2, 1]
     return (step ** (1 - 2 * order) * _stencil(difference, nodes)).todia()
 
 
-def axis_spectrum(order: int, nodes: int, step: float) -> np.ndarray:
+def axis_spectrum(order: int, nodes: int, step: float, lumped: bool = False) -> np.ndarray:
     """What `axis_matrix` multiplies each cosine mode by, away from the ends."""
     curvature = 2 - 2 * np.cos(np.pi * np.arange(nodes) / nodes)
     if order == 0:
-        return np.ones(1) if nodes == 1 else step * (1 - curvature / 6)
+        return np.ones(nodes) if lumped or nodes == 1 else step * (1 - curvature / 6)
     return step ** (1 - 2 * order) * curvature**order
 
 

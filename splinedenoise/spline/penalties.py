@@ -38,11 +38,15 @@ PENALTIES: dict[str, Callable[[int, float], Terms]] = {
 
 @dataclass(frozen=True)
 class Penalty:
-    """The quadratic form `u'Ru` on a mesh. `length` weighs the cross derivatives of `mixed`."""
+    """The quadratic form `u'Ru` on a mesh. `length` weighs the cross derivatives of `mixed`.
+
+    `weights` multiply each squared derivative once for each time that it is taken along an axis; 1 if not given.
+    """
 
     name: str
     mesh: Mesh
     length: float = 1.0
+    weights: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if self.name not in PENALTIES:
@@ -50,7 +54,8 @@ class Penalty:
 
     @property
     def terms(self) -> Terms:
-        return PENALTIES[self.name](len(self.mesh.shape), self.length)
+        terms = PENALTIES[self.name](len(self.mesh.shape), self.length)
+        return {orders: math.prod(map(pow, self.weights, orders), start=factor) for orders, factor in terms.items()}
 
     @property
     def reach(self) -> int:
@@ -59,7 +64,21 @@ class Penalty:
 
     def matrix(self, dtype: type = np.float64) -> sparse.dia_array:
         """R, shared between callers: do not change it."""
-        return _assemble(self, dtype)
+        return _assemble(tuple(self.terms.items()), self.mesh, np.dtype(dtype))
+
+    def apply(self, u: np.ndarray) -> np.ndarray:
+        """`R u`. A stack's R would be 27 times its size, so it is applied along frames and then within each."""
+        if not self.mesh.is_stack:
+            return self.matrix(u.dtype.type) @ u
+        frames, plane = u.reshape(self.mesh.shape[0], -1), Mesh(self.mesh.shape[1:], self.mesh.steps[1:])
+        total = np.zeros_like(frames)
+        for order in range(self.reach + 1):
+            terms = tuple((orders[1:], factor) for orders, factor in self.terms.items() if orders[0] == order)
+            matrix = _assemble(terms, plane, u.dtype)
+            along = axis_matrix(order, len(frames), 1).toarray().astype(u.dtype) @ frames if order else frames
+            for target, frame in zip(total, along, strict=True):
+                target += matrix @ frame
+        return total.ravel()
 
     def spectrum(self, shape: tuple[int, ...]) -> np.ndarray:
         """R's approximate eigenvalues in the cosine basis, on the mesh extended to `shape`."""
@@ -71,14 +90,13 @@ class Penalty:
         return _diagonal(self)
 
 
-@lru_cache(maxsize=4)
-def _assemble(penalty: Penalty, dtype: type) -> sparse.dia_array:
+@lru_cache(maxsize=6)
+def _assemble(terms: tuple[tuple[tuple[int, ...], float], ...], mesh: Mesh, dtype: np.dtype) -> sparse.dia_array:
     # A Kronecker product's diagonals are outer products of its factors' diagonals; `sparse.kron` is far slower.
-    mesh = penalty.mesh
     strides = [math.prod(mesh.shape[axis + 1 :]) for axis in range(len(mesh.shape))]
     parts: dict[int, list[list[np.ndarray]]] = defaultdict(list, {0: []})
-    for orders, coefficient in penalty.terms.items():
-        for bands in itertools.product(*map(_bands, orders, mesh.shape, mesh.steps)):
+    for orders, coefficient in terms:
+        for bands in itertools.product(*map(_bands, orders, mesh.shape, mesh.steps, mesh.lumped)):
             offset = sum(shift * stride for (shift, _), stride in zip(bands, strides, strict=True))
             parts[offset].append([np.array(coefficient), *(band for _, band in bands)])
     data: np.ndarray = np.zeros((len(parts), mesh.size), dtype)
@@ -88,26 +106,26 @@ def _assemble(penalty: Penalty, dtype: type) -> sparse.dia_array:
 
 
 @lru_cache(maxsize=256)
-def _bands(order: int, nodes: int, step: float) -> list[tuple[int, np.ndarray]]:
+def _bands(order: int, nodes: int, step: float, lumped: bool) -> list[tuple[int, np.ndarray]]:
     """The diagonals of a 1-D matrix, each indexed by column."""
-    matrix = axis_matrix(order, nodes, step)
+    matrix = axis_matrix(order, nodes, step, lumped)
     return [(int(k), np.pad(matrix.diagonal(k), (max(k, 0), max(-k, 0)))) for k in matrix.offsets]
 
 
 @lru_cache(maxsize=4)
 def _spectrum(penalty: Penalty, shape: tuple[int, ...]) -> np.ndarray:
-    total = np.zeros(shape, np.float32)
+    total, mesh = np.zeros(shape, np.float32), penalty.mesh
     for orders, coefficient in penalty.terms.items():
-        total += coefficient * reduce(np.multiply.outer, map(axis_spectrum, orders, shape, penalty.mesh.steps))
+        factors = (factor.astype(np.float32) for factor in map(axis_spectrum, orders, shape, mesh.steps, mesh.lumped))
+        total += reduce(np.multiply.outer, [np.array(coefficient, np.float32), *factors])
     return total
 
 
 @lru_cache(maxsize=64)
 def _diagonal(penalty: Penalty) -> float:
-    sizes = [min(nodes, 5) for nodes in penalty.mesh.shape]
-    return float(
-        sum(
-            coefficient * math.prod(m.diagonal().max() for m in map(axis_matrix, orders, sizes, penalty.mesh.steps))
-            for orders, coefficient in penalty.terms.items()
-        )
-    )
+    mesh, total = penalty.mesh, 0.0
+    sizes = [min(nodes, 5) for nodes in mesh.shape]
+    for orders, coefficient in penalty.terms.items():
+        factors = map(axis_matrix, orders, sizes, mesh.steps, mesh.lumped)
+        total += coefficient * math.prod(float(factor.diagonal().max()) for factor in factors)
+    return total

@@ -49,10 +49,10 @@ class Problem:
         """The number of samples. On the nodes, a weight is the probability that the sample is one."""
         return float(self._presence.sum())
 
-    def solve(self, smoothing: float, tolerance: float, one_step: bool = False) -> np.ndarray:
-        """The nodal values, to within about `tolerance`; or with `one_step`, just nearer to that than the start."""
+    def solve(self, smoothing: float, tolerance: float, steps: int | None = None) -> np.ndarray:
+        """The nodal values, to within about `tolerance`, or as near as `steps` of the fast solver come."""
         system = System(self._gram, self.penalty, smoothing)
-        self._centred = system.solve(self._load(smoothing), self._centred, tolerance, one_step)
+        self._centred = system.solve(self._load(smoothing), self._centred, tolerance, steps)
         u = self._centred + self._mean
         return u + self._cliffs.pilot.ravel() if self._cliffs else u
 
@@ -64,6 +64,11 @@ class Problem:
         freedom = [self._residual_freedom(system, smoothing, index) for index in range(len(self._probes))]
         return dot(self.weights * residuals, residuals), float(np.mean(freedom))
 
+    def response(self, smoothing: float) -> tuple[float, float]:
+        """To noise alone: the share of a sample's own that stays in its residual, and the variance of the spline."""
+        freedom = self._residual_freedom(System(self._gram, self.penalty, smoothing), smoothing, 0)
+        return freedom / dot(self._probes[0], self._probes[0]), float(np.mean(np.square(self._responses[0])))
+
     def _load(self, smoothing: float) -> np.ndarray:
         return self._rhs + smoothing * self._cliffs.load.ravel() if self._cliffs else self._rhs
 
@@ -74,7 +79,7 @@ class Problem:
         tolerance = (0.06 * self._care(smoothing) if self.basis is None else 1e-3) / float(root.max())
         u = self._responses[index] = system.solve(rhs, self._responses.get(index, np.zeros_like(rhs)), tolerance)
         residuals = probe - root * self._to_samples(u)
-        return dot(residuals, residuals) + smoothing * dot(u, self.penalty.matrix(u.dtype.type) @ u)
+        return dot(residuals, residuals) + smoothing * dot(u, self.penalty.apply(u))
 
     def _care(self, smoothing: float) -> float:
         """A stiff spline has few degrees of freedom, so GCV weighs small differences, and needs closer solves."""

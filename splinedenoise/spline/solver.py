@@ -45,12 +45,14 @@ class System:
                 self._weights = gram.astype(precision, copy=False)
                 self._cosine = Cosine(self._weights, penalty, smoothing)
 
-    def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, one_step: bool = False) -> np.ndarray:
-        """Iterate from `start` until no node's estimated error exceeds `tolerance`, or just `one_step` if it can."""
+    def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, steps: int | None = None) -> np.ndarray:
+        """Iterate from `start` until no node's estimated error exceeds `tolerance`.
+
+        Where the fast preconditioner applies, the result after `steps` is taken as it is.
+        """
         if self._cosine is not None:
             start = start.astype(self._weights.dtype)
-            steps = 1 if one_step else _COSINE_STEPS
-            if conjugate_gradients(self._apply, self._cosine, rhs, start, tolerance, steps) or one_step:
+            if conjugate_gradients(self._apply, self._cosine, rhs, start, tolerance, steps or _COSINE_STEPS) or steps:
                 return start
             self._cosine = None
         u = start.astype(np.float64)
@@ -60,7 +62,7 @@ class System:
         return u
 
     def _apply(self, u: np.ndarray) -> np.ndarray:
-        product = self._penalty.matrix(u.dtype.type) @ u
+        product = self._penalty.apply(u)
         product *= self._smoothing
         product += self._weights * u
         return product

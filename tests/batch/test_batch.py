@@ -1,18 +1,25 @@
 """Folders on a local pool, and on a real Dask cluster on loopback."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
+import PIL.Image
 import pytest
 from pictures import GREY, corrupt
 from support import assert_same, run
 
 from splinedenoise import denoise, read_image, write_image
+from splinedenoise.batch.executors import attempt
+from splinedenoise.batch.job import Job
+from splinedenoise.batch.pool import local_pool
+from splinedenoise.pipeline.settings import Settings
 
 COMMAND = [sys.executable, "-c", "from splinedenoise.cli import main; main()"]
 
@@ -116,10 +123,93 @@ def test_a_cluster_survives_losing_a_worker(here):
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr("splinedenoise.batch.executors._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("splinedenoise.batch.cluster._CONNECT_SECONDS", 0.5)
     make("a.png")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         result = run("denoise", "a.png", "out/", "--scheduler", address, status=1)
     assert result.stderr.startswith(f"error: {address}: no Dask scheduler answers")
+
+
+def test_other_files_are_taken_or_counted_and_links_hide_nothing():
+    make("shots/real/a.png")
+    Path("shots/link").symlink_to("real")
+    Path("shots/real/loop").symlink_to("..")
+    PIL.Image.fromarray(GREY[:20, :20]).save("shots/old.tga")
+    Path("shots/b.cr2").touch()
+    summary = run("denoise", "shots", "out", "--jobs", 1).stderr.splitlines()[-1]
+    assert summary == "3 denoised, 0 skipped, 0 failed, 1 passed over as no images (.cr2)"
+    assert files_in("out") == ["link/a.png", "old.tga.tif", "real/a.png"]
+
+
+def test_a_killed_worker_fails_only_its_own_task():
+    with local_pool(2) as pool:
+        futures = [pool.submit(*task) for task in [(os._exit, 9), *[(abs, -number) for number in range(5)]]]
+        assert isinstance(futures[0].exception(), BrokenExecutor)
+        assert [future.result() for future in futures[1:]] == [0, 1, 2, 3, 4]
+
+
+@pytest.fixture
+def dask_cluster():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://", "processes": False}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+def test_a_worker_with_another_version_is_refused(dask_cluster, monkeypatch):
+    make("a.png")
+    dask_cluster.scale(1)
+    dask_cluster.wait_for_workers(1)
+    monkeypatch.setattr("splinedenoise.batch.cluster.VERSION", "9.9")
+    result = run("denoise", "a.png", "out/", "--scheduler", dask_cluster.scheduler_address, status=1)
+    assert "install 9.9 everywhere" in result.stderr
+    assert "not 9.9" in str(attempt(Job("a.png", "b.png", Settings(), 95, 10**6), "9.9").result)
+
+
+def test_a_lost_scheduler_is_one_line(dask_cluster):
+    make("a.png")
+    address = dask_cluster.scheduler_address
+    with subprocess.Popen(
+        [*COMMAND, "denoise", "a.png", "out/", "--scheduler", address], stderr=subprocess.PIPE
+    ) as process:
+        wait_until(lambda: dask_cluster.scheduler.tasks)
+        dask_cluster.close()
+        lines = process.communicate(timeout=100)[1].decode().splitlines()
+    assert (process.returncode, lines[1:]) == (
+        1,
+        [f"error: {address}: the scheduler was lost; resume with --skip-existing"],
+    )
+
+
+@pytest.mark.parametrize("command", ["denoise", "addnoise"])
+def test_an_input_is_closed_before_it_is_replaced(here, monkeypatch, command):
+    import psutil
+
+    def replace(source, target):
+        assert str(here / "a.png") not in [file.path for file in psutil.Process().open_files()]
+        return Path.rename(source, target)
+
+    make("a.png")
+    before = Path("a.png").read_bytes()
+    monkeypatch.setattr(Path, "replace", replace)
+    run(command, "a.png", "a.png", "--force")
+    assert Path("a.png").read_bytes() != before
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_replaced_output_keeps_its_owner():
+    make("a.png")
+    os.chown("a.png", 1234, 4321)
+    make("a.png")
+    assert (Path("a.png").stat().st_uid, Path("a.png").stat().st_gid) == (1234, 4321)
+
+
+def test_control_characters_in_names_reach_no_terminal():
+    make("\x1b[2Ja\n.png")
+    for words, status in ((("\x1b[2Ja\n.png", "\x1b.png"), 0), (("\x1b.tif", "b.png"), 1), ((".", "\x1b.png"), 2)):
+        printed = run("denoise", *words, status=status).stderr
+        assert "\\x1b" in printed
+        assert "\x1b" not in printed

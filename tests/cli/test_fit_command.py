@@ -1,5 +1,6 @@
 """Tables in and out of `fit`."""
 
+import csv
 import json
 
 import numpy as np
@@ -20,7 +21,9 @@ def read(tmp_path, content, decimal=None):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     table = read_table(str(path), decimal)
     columns = table.filled_columns()
-    return [table.header[k] for k in columns], *table.numbers(columns)
+    rows = table.numbers(columns)
+    missing = np.isnan(rows[:, 0])
+    return [table.header[k] for k in columns], rows[~missing], missing.sum()
 
 
 @pytest.mark.parametrize(
@@ -81,7 +84,7 @@ def test_rows_with_missing_values_are_counted(tmp_path):
         ("1,2,3x\n" + CLEAN[6:], "line 1: '3x'"),
         (CLEAN + "1,2,inf\n", "line 6"),
         (CLEAN + "1,2,3,4\n", "line 6: 4 cells"),
-        (CLEAN + "Total\n", "line 6"),
+        (CLEAN + "The end\n", "line 6"),
         (CLEAN + '1,"2,3\n4,5,6\n', "line 6: a quote"),
         (GERMAN + "1;2;3.5\n", "line 6: .* decimal mark"),
         ("1\t1,200\n2\t3,400\n", "line 1: is the comma in 1,200 a decimal mark"),
@@ -150,3 +153,112 @@ def test_names_never_become_formulas(here):
 def test_refusals(here, words, message):
     assert message in run("fit", "in.csv", *words, status=1).stderr
     assert [path.name for path in here.iterdir()] == ["in.csv"]
+
+
+def fitted(here, content, *words):
+    (here / "in.csv").write_text(content)
+    result = run("fit", "in.csv", "out.csv", "--json", *words)
+    with (here / "out.csv").open(newline="") as file:
+        return json.loads(result.stdout), list(csv.reader(file)), result.stderr
+
+
+def with_column(name, cells, mark=","):
+    return "\n".join(f"{cell}{mark}{line}" for cell, line in zip([name, *cells], CLEAN.split(), strict=True))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        with_column("rownames", "1234"),
+        with_column("station", ["0F2", "11R", "1E2", "ABI"]),
+        with_column("where", ["Oslo", "7", "Rome", "Bern"]),
+        with_column("kind", ["0F2", "11R", "2F5", "3T5"]),
+        with_column("id", [""] * 4),
+        with_column("plot_id", "5287"),
+        with_column("", ['"7"', '"2"', '"9"', '"4"']).replace(",x,y,h", '"x","y","h"').replace(",", " "),
+        CLEAN + "Total,,1202.251\n",
+        with_column("site", "abcd") + "\nTOTAL:,7,6.75,1202.251\n",
+    ],
+)
+def test_what_is_no_sample_is_left_out_and_the_columns_are_named(here, content):
+    facts, _, summary = fitted(here, content)
+    assert (facts["columns"], facts["points"], facts["box"]) == (["x", "y", "h"], 4, [[0.5, 3], [0.25, 3]])
+    assert "h over x and y" in summary
+
+
+def test_an_empty_or_worded_value_is_never_replaced_by_a_coordinate(here):
+    for cells in (("", ""), ("3 kg", "4 kg"), ("<0.5", "1.5*")):
+        (here / "in.csv").write_text("x,y,mass\n1,2,{}\n2,1,{}\n".format(*cells))
+        assert "column mass" in run("fit", "in.csv", "-", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("dates", "asked", "written"),
+    [
+        (["2020-02-27", "2020-02-28", "2020-03-02"], "2020-03-01", "2020-03-01"),
+        (["27/02/2020", "28/02/2020", "02/03/2020"], "2020/3/1", "2020-03-01"),
+        (["2020-01-01 00:00", "2020-01-01 00:01", "2020-01-01 00:04"], "2020-01-01T00:03", "2020-01-01T00:03:00"),
+        (
+            ["2020-01-01T01:00+01:00", "2020-01-01T01:00Z", "2020-01-01T04:00Z"],
+            "2020-01-01 05:00+02",
+            "2020-01-01T03:00:00Z",
+        ),
+    ],
+)
+def test_dates_are_read_and_written(here, dates, asked, written):
+    (here / "at.csv").write_text(f"when\n{asked}\n")
+    content = "when,level\n{},0\n{},1\n{},4\n".format(*dates)
+    _, (_, row), _ = fitted(here, content, "--at", "at.csv")
+    assert (row[0], float(row[1])) == (written, pytest.approx(3, abs=1e-3))
+    assert all(row[0].startswith("2020-0") for row in fitted(here, content, "--plot", "plot.png")[1][1:])
+
+
+@pytest.mark.parametrize(
+    ("dates", "message"),
+    [
+        (("01/02/2020", "03/02/2020"), "line 2: .*day-first or month-first"),
+        (("2020-02-01", "2020-02-30"), "line 3: .*not a date"),
+    ],
+)
+def test_doubtful_dates_are_refused(tmp_path, dates, message):
+    with pytest.raises(FileError, match=message):
+        read(tmp_path, "when,level\n{},0\n{},1\n".format(*dates))
+
+
+def test_kept_columns_join_to_the_input(here):
+    (here / "at.csv").write_text('note;y;x;h\n=1+1;1,5;2;-3\n"a;b";;1;\n007;9;9;0\n')
+    _, rows, _ = fitted(here, CLEAN, "--at", "at.csv", "--keep-columns", "--errors", "--max-distance", 2)
+    spline = fit(ROWS[:, :2], ROWS[:, 2])
+    assert rows == [
+        ["note", "y", "x", "h", "h_fit", "h_se"],
+        ["'=1+1", "1.5", "2", "-3", str(spline([2, 1.5])), str(spline.standard_error([2, 1.5]))],
+        ["a;b", "", "1", "", "", ""],
+        ["007", "9", "9", "0", "", ""],
+    ]
+
+
+def test_outliers_are_pointed_out_left_out_or_weighed(here):
+    rows = [[x, 1, np.sin(x / 9) + 0.02 * (-1) ** x] for x in range(40)]
+    rows[20][1:] = 0, 50
+    content = "x,w,y\n" + "".join("{},{},{}\n".format(*row) for row in rows)
+    assert "outliers on line 22: try --robust" in fitted(here, content, "--columns", "x,y")[2]
+    assert fitted(here, content, "--columns", "x,y", "--robust")[0]["outlier_lines"] == [22]
+    facts, written, _ = fitted(here, content, "--weights", "w")
+    assert (facts["columns"], facts["suspect_lines"]) == (["x", "y"], [])
+    assert max(float(row[1]) for row in written[1:]) == pytest.approx(1, abs=0.03)
+
+
+def test_a_geotiff_has_north_up_and_its_pixels_on_the_nodes(here):
+    corners = [(east, north) for east in (500000, 500300) for north in (4000, 4100)]
+    (here / "in.csv").write_text("".join(f"{east},{north},{east + 10 * north}\n" for east, north in corners))
+    run("fit", "in.csv", "map.tif", "--mesh", "4,3", "--crs", "EPSG:32631")
+    with tifffile.TiffFile("map.tif") as file:
+        facts, picture = file.geotiff_metadata, file.asarray()
+    assert (facts["ModelPixelScale"], facts["ModelTiepoint"][3:5]) == ([100, 50, 0], [499950, 4125])
+    assert facts["ProjectedCSTypeGeoKey"] == 32631
+    np.testing.assert_allclose(picture, 500000 + 100 * np.arange(4) + 10 * np.c_[[4100, 4050, 4000]], atol=0.01)
+
+
+def test_control_characters_in_names_reach_no_plot_or_terminal(here):
+    summary = fitted(here, CLEAN.replace("h", "h\x1b[2J"), "--plot", "plot.svg")[2]
+    assert "\x1b" not in summary + (here / "plot.svg").read_text()

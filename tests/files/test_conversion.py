@@ -12,6 +12,7 @@ from support import assert_same, copy, random_pixels
 
 from splinedenoise import Image, read_image, write_image
 from splinedenoise.files import IMAGE_EXTENSIONS
+from splinedenoise.files.formats.table import format_of_name
 from splinedenoise.files.metadata import Metadata
 
 WITH_METADATA = ["png", "tif", "jpg", "webp"]
@@ -152,7 +153,9 @@ def test_any_image_in_any_format_shows_the_same_picture(tmp_path, extension):
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 write_image(tmp_path / f"out{extension}", image)
             result = read_image(tmp_path / f"out{extension}")
-            shown = np.atleast_3d(result.colour) / (white if extension == ".npy" else result.white or 1)
+            keeps_values = format_of_name(f"out{extension}").name in ("NPY", "FITS", "MRC")
+            top = 255 if dtype == "?" and extension != ".npy" else white
+            shown = np.atleast_3d(result.colour) / (top if keeps_values else result.white or 1)
             assert np.abs(shown - picture[..., None]).max() < 0.01, (dtype, white, channels)
 
 

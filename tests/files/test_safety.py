@@ -19,6 +19,7 @@ from splinedenoise.files import atomic_write, check_image_output, open_image, wr
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 EXTENSIONS = ["png", "tif", "jpg", "webp", "bmp", "gif", "pbm", "pgm", "ppm", "pam", "pfm", "npy"]
+EXTENSIONS += ["avif", "jxl", "jp2", "j2k", "fits", "fz", "fits.gz", "mrc"]
 
 
 def assert_no_cut_is_misread(path, step=None):
@@ -45,7 +46,7 @@ def test_truncated_files(tmp_path, extension):
     assert_no_cut_is_misread(tmp_path / f"in.{extension}")
 
 
-@pytest.mark.parametrize("extension", ["png", "tif", "webp", "gif", "npy"])
+@pytest.mark.parametrize("extension", ["png", "tif", "webp", "gif", "npy", "fits", "mrc"])
 def test_truncated_stacks(tmp_path, extension):
     write_frames(tmp_path / f"in.{extension}", (Image.from_array(random_pixels(seed=seed)) for seed in range(3)), 3)
     assert_no_cut_is_misread(tmp_path / f"in.{extension}")

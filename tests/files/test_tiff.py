@@ -89,11 +89,11 @@ def test_palette_is_looked_up(path, out, dtype, factor):
     assert_same(tifffile.imread(copy(path, out)), palette[indices])
 
 
-def test_planar_is_one_frame(path, out):
+def test_planar_is_one_frame_and_stays_planar(path, out):
     pixels = random_pixels(3)
     tifffile.imwrite(path, np.moveaxis(pixels, 2, 0), photometric="rgb", planarconfig="separate")
     assert_same(read_image(path).pixels, pixels)
-    assert_same(tifffile.imread(copy(path, out)), pixels)
+    assert_same(tifffile.imread(copy(path, out)), np.moveaxis(pixels, 2, 0))
 
 
 def test_cmyk_stays_cmyk(path, out):

@@ -2,9 +2,8 @@
 
 import logging
 import math
-import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -12,26 +11,42 @@ from typing import BinaryIO
 import numpy as np
 
 from ...errors import InputError
+from ...levels import type_range
 from ..image import Image
+from .limits import Shape, file_size
 
 
 @dataclass(frozen=True)
 class Frames:
-    """An opened file, of which only the headers have been read."""
+    """An opened file, of which only the headers have been read.
 
-    count: int
-    longest_side: int
+    `stacks` gives the numbers of the frames that belong together, if the file says that not all of them do.
+    """
+
+    shapes: Sequence[Shape]
     decode_from: Callable[[int], Iterator[Image]]
+    stacks: Callable[[], list[list[int]] | None] | None = None
 
 
 @dataclass(frozen=True)
 class WriteJob:
-    """What a writer must know besides the frames, and where it reports what it could not keep."""
+    """What a writer must know besides the frames, and where it reports what it could not keep.
+
+    `history` names the program and what it did, for formats that keep such a record.
+    """
 
     format: str
+    extension: str
     count: int
     quality: int
+    history: str
     note_loss: Callable[[str], None]
+
+
+def note_lost_white(image: Image, job: WriteJob) -> None:
+    """For a format that stores values and knows nothing of white."""
+    if image.white not in (None, type_range(image.pixels.dtype)[1]):
+        job.note_loss(f"dropped the white level of {image.white}, and kept the values")
 
 
 class TruncatedError(InputError):
@@ -39,18 +54,6 @@ class TruncatedError(InputError):
 
     def __init__(self, message: str = "the file is truncated") -> None:
         super().__init__(message)
-
-
-def check_size(width: int, height: int, max_pixels: int) -> None:
-    """Refuse a frame from its header, before anything is allocated for it."""
-    if width < 1 or height < 1:
-        raise InputError(f"the image is empty ({width} x {height} pixels)")
-    if width * height > max_pixels:
-        raise InputError(f"{width} x {height} pixels is over the limit of {max_pixels:,}; raise it with --max-pixels")
-
-
-def file_size(file: BinaryIO) -> int:
-    return os.fstat(file.fileno()).st_size
 
 
 def read_exactly(file: BinaryIO, size: int) -> bytes:
@@ -68,6 +71,14 @@ def read_array(file: BinaryIO, offset: int, shape: tuple[int, ...], dtype: np.dt
     if file.readinto(array.reshape(-1).view(np.uint8)) != array.nbytes:  # type: ignore[attr-defined]
         raise TruncatedError
     return array if dtype.isnative else array.byteswap(inplace=True).view(dtype.newbyteorder("="))
+
+
+def decoded(text: bytes) -> str:
+    """Text whose encoding is not stated."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
 
 
 def grey_if_neutral(pixels: np.ndarray) -> np.ndarray:

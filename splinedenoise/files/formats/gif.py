@@ -13,7 +13,8 @@ from PIL.ImageFile import ImageFile
 from ...errors import InputError
 from ..image import Image
 from ..metadata import Metadata
-from .codec import Frames, TruncatedError, WriteJob, grey_if_neutral, read_exactly
+from .codec import Frames, TruncatedError, WriteJob, decoded, grey_if_neutral, read_exactly
+from .limits import checked_shapes
 from .pillow import frames_of, open_with, to_array
 
 _EXTENSION, _FRAME, _TRAILER = b"!", b",", b";"
@@ -21,8 +22,10 @@ _KEEP, _CLEAR = 1, 2  # what becomes of a frame before the next is drawn
 
 
 def read(file: BinaryIO, max_pixels: int) -> Frames:
-    info = open_with(GifImageFile, file, max_pixels).info
-    _check_complete(file)
+    header = open_with(GifImageFile, file, max_pixels)
+    info, count = header.info, _count_frames(file)
+    checked_shapes(file, [(count, (header.height, header.width, 1))], max_pixels)
+    texts = (("Comment", decoded(info["comment"])),) if info.get("comment") else ()
     # GIF counts repeats after the first showing.
     plays = 1 if "loop" not in info else info["loop"] and info["loop"] + 1
 
@@ -35,13 +38,15 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
     channels = np.s_[0 if coloured else 2 : 4 if transparent else 3]
 
     def decode(picture: ImageFile) -> Image:
-        timing = Metadata(duration=picture.info.get("duration", 0), plays=plays) if survey.count > 1 else None
-        return Image.from_array(np.ascontiguousarray(to_array(picture, "RGBA")[..., channels]), metadata=timing)
+        timing = {"duration": picture.info.get("duration", 0), "plays": plays} if count > 1 else {}
+        return Image.from_array(
+            np.ascontiguousarray(to_array(picture, "RGBA")[..., channels]), metadata=Metadata(texts=texts, **timing)
+        )
 
     return frames_of(GifImageFile, file, max_pixels, decode)
 
 
-def _check_complete(file: BinaryIO) -> None:
+def _count_frames(file: BinaryIO) -> int:
     """Pillow takes a file that is cut between two frames for a shorter animation."""
 
     def skip_palette(flags: int) -> None:
@@ -63,6 +68,7 @@ def _check_complete(file: BinaryIO) -> None:
             file.seek(size[0], os.SEEK_CUR)
     if not frames:
         raise InputError("the GIF holds no frames")
+    return frames
 
 
 def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
@@ -74,6 +80,9 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
             plays = image.metadata.plays or 0
             if job.count > 1 and plays != 1:
                 file.write(b"!\xff\x0bNETSCAPE2.0" + struct.pack("<BBHB", 3, 1, min(max(plays - 1, 0), 65535), 0))
+            if comment := image.metadata.comment.encode():
+                blocks = (comment[at : at + 255] for at in range(0, len(comment), 255))
+                file.write(b"!\xfe" + b"".join(bytes([len(block)]) + block for block in blocks) + b"\0")
         options: dict[str, Any] = {"include_color_table": True, "disposal": _CLEAR if image.has_alpha else _KEEP}
         if job.count > 1:
             options["duration"] = min(round(image.metadata.shown_for / 10), 65535) * 10

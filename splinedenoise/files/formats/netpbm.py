@@ -13,7 +13,8 @@ from ...errors import InputError
 from ...levels import row_bands
 from ..image import Image, squeeze_channel
 from ..metadata import Metadata
-from .codec import Frames, TruncatedError, WriteJob, check_size, file_size, read_array
+from .codec import Frames, TruncatedError, WriteJob, read_array
+from .limits import check_size, checked_shapes, file_size
 
 _HEADER_BYTES = 4096
 _PLAIN, _BILEVEL, _FLOAT = ("P1", "P2", "P3"), ("P1", "P4"), ("Pf", "PF")
@@ -21,12 +22,12 @@ _TUPLE_TYPES = {"grey": "GRAYSCALE", "rgb": "RGB", "cmyk": "CMYK"}
 
 
 def read(file: BinaryIO, max_pixels: int) -> Frames:
-    starts, longest_side, position = [], 0, 0
+    starts, runs, position = [], [], 0
     while True:
         header = _header_at(file, position)
         check_size(header.width, header.height, max_pixels)
         starts.append(position)
-        longest_side = max(longest_side, header.width, header.height)
+        runs.append((1, (header.height, header.width, header.depth)))
         if header.magicnumber in _PLAIN:
             break
         frame_bytes = math.prod(_stored_shape(header)) * header.dtype.itemsize
@@ -40,7 +41,9 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
         if not re.match(rb"\s*P([1-7Ff]|$)", rest):
             raise InputError(f"{file_size(file) - position} bytes follow the image, so its header cannot be right")
         position += len(rest) - len(rest.lstrip())
-    return Frames(len(starts), longest_side, lambda first: (_decode(file, start) for start in starts[first:]))
+    return Frames(
+        checked_shapes(file, runs, max_pixels), lambda first: (_decode(file, start) for start in starts[first:])
+    )
 
 
 def _header_at(file: BinaryIO, position: int) -> NetpbmFile:

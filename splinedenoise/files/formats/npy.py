@@ -8,10 +8,11 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from ...errors import InputError
-from ...levels import row_bands, type_range
+from ...levels import row_bands
 from ..image import Image
 from ..metadata import Metadata
-from .codec import Frames, TruncatedError, WriteJob, check_size, file_size, read_array
+from .codec import Frames, TruncatedError, WriteJob, note_lost_white, read_array
+from .limits import checked_shapes, file_size
 
 
 def _as_stack(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -35,9 +36,9 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
     if dtype.kind not in "buif":
         raise InputError(f"samples of type {dtype} are not supported")
     count, height, width, channels = stack = _as_stack(shape)
-    check_size(width, height, max_pixels)
     if count < 1 or channels < 1:
         raise InputError(f"the array is empty (shape {shape})")
+    shapes = checked_shapes(file, [(count, (height, width, channels))], max_pixels)
     if offset + math.prod(shape) * dtype.itemsize > file_size(file):
         raise TruncatedError
 
@@ -48,7 +49,7 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
             pixels = read_array(file, offset + index * math.prod(stack[1:]) * dtype.itemsize, stack[1:], dtype)
         return Image.from_array(pixels, metadata=Metadata(npy_shape=shape))
 
-    return Frames(count, max(height, width), lambda start: map(decode, range(start, count)))
+    return Frames(shapes, lambda start: map(decode, range(start, count)))
 
 
 def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
@@ -57,8 +58,7 @@ def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
         if index == 0:
             header = {"descr": pixels.dtype.str, "fortran_order": False, "shape": _shape_for(image, job.count)}
             npy_format.write_array_header_1_0(file, header)
-        if image.white not in (None, type_range(pixels.dtype)[1]):
-            job.note_loss(f"dropped the white level of {image.white}, and kept the values")
+        note_lost_white(image, job)
         for rows in row_bands(pixels.shape):
             file.write(pixels[rows].tobytes())
 

@@ -13,7 +13,8 @@ from PIL.ImageFile import ImageFile
 from ...errors import InputError
 from ...levels import row_bands
 from ..image import Image
-from .codec import Frames, check_size
+from .codec import Frames
+from .limits import check_size, checked_shapes
 
 _LIMIT_LOCK = threading.RLock()
 
@@ -48,6 +49,8 @@ def frames_of(plugin: type[ImageFile], file: BinaryIO, max_pixels: int, decode: 
     with pixel_limit(max_pixels):
         count = getattr(headers, "n_frames", 1)
 
+    shapes = checked_shapes(file, [(count, (headers.height, headers.width, len(headers.getbands())))], max_pixels)
+
     def decode_at(picture: ImageFile, index: int) -> Image:
         with pixel_limit(max_pixels):
             picture.seek(index)
@@ -63,7 +66,7 @@ def frames_of(plugin: type[ImageFile], file: BinaryIO, max_pixels: int, decode: 
         for index in range(start, count):
             yield decode_at(picture, index)
 
-    return Frames(count, max(headers.size), decode_from)
+    return Frames(shapes, decode_from)
 
 
 def to_array(picture: PIL.Image.Image, mode: str | None = None) -> np.ndarray:

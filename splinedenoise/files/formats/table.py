@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
 from ...errors import FileError
+from .. import metadata as m
 from ..atomic import PathLike
 from ..image import ColourModel, Image
 
@@ -54,6 +56,25 @@ def _tiff_depth(image: Image) -> Depth:
     return dtype, int(np.iinfo(dtype).max)
 
 
+def _whole_bits(image: Image) -> Depth:
+    """Unsigned, of 8 to 16 bits."""
+    dtype, white = _tiff_depth(image)
+    return (dtype, white) if dtype.kind == "u" and white and 255 <= white <= 65535 else _whole_bytes(image)
+
+
+def _avif_depth(image: Image) -> Depth:
+    dtype, white = _whole_bits(image)
+    return dtype, white if white in (255, 1023) else 4095
+
+
+def _jpegxl_depth(image: Image) -> Depth:
+    return (np.dtype(np.float32), None) if image.pixels.dtype.kind == "f" else _whole_bits(image)
+
+
+def _measured_depth(image: Image) -> Depth:
+    return _EIGHT_BITS if image.pixels.dtype == bool else _own_depth(image)
+
+
 def _netpbm_depth(image: Image) -> Depth:
     if image.pixels.dtype.kind == "u" and image.white is not None and image.white <= 65535:
         return np.min_scalar_type(int(image.white)), int(image.white)
@@ -81,32 +102,51 @@ class Format:
     unlike_frames: bool = False
     longest_side: int = 2**31 - 1
     floats: bool = False
+    writable: bool = True
+    # The package that it needs from the `formats` extra.
+    needs: str | None = None
 
     @property
     def codec(self) -> ModuleType:
         """The module with `read` and `write`, imported only when a file of this format turns up."""
         return import_module(f"{__package__}.{self.module}")
 
+    def check_installed(self, path: PathLike) -> None:
+        if self.needs and find_spec(self.needs) is None:
+            package = self.needs.replace("_", "-")
+            raise FileError(path, f"{self.name} needs {package}: install splinedenoise with its `formats` extra")
 
-# The kinds of metadata, as warnings name them.
-ICC, EXIF, RESOLUTION, TIMING = "ICC profile", "EXIF data", "resolution", "frame timing"
-GAMMA, IMAGEJ, GEO = "gamma and primaries", "ImageJ calibration", "georeferencing"
+
+_PHOTO = (m.ICC, m.EXIF, m.XMP, m.RESOLUTION)
 
 # fmt: off
 FORMATS = {format.name: format for format in (
-    Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _png_depth,
-           alpha=True, keeps=(ICC, EXIF, RESOLUTION, TIMING, GAMMA)),
+    # First, because its preamble may be a TIFF header.
+    Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM", _own_depth, writable=False, needs="pydicom"),
+    Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _png_depth, alpha=True,
+           keeps=(*_PHOTO, m.IPTC, m.TEXT, m.ASPECT, m.TIMING, m.GAMMA, m.CODE_POINTS, m.PNG_CHUNKS)),
     Format("TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\x00|MM\x00[*+]", _tiff_depth, ("grey", "rgb", "cmyk"),
-           alpha=True, bands=True, keeps=(ICC, EXIF, RESOLUTION, IMAGEJ, GEO), unlike_frames=True, floats=True),
+           alpha=True, bands=True, unlike_frames=True, floats=True,
+           keeps=(*_PHOTO, m.IPTC, m.TEXT, m.ASPECT, m.NODATA, m.IMAGEJ, m.LOOKUP_TABLE, m.GEO, m.TAGS, m.DESCRIPTION)),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", lambda _: _EIGHT_BITS,
-           ("grey", "rgb", "cmyk"), keeps=(ICC, EXIF, RESOLUTION), several_frames=False, longest_side=65500),
+           ("grey", "rgb", "cmyk"), keeps=(*_PHOTO, m.IPTC, m.TEXT), several_frames=False, longest_side=65500),
     Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", lambda _: _EIGHT_BITS, ("rgb",),
-           alpha=True, keeps=(ICC, EXIF, RESOLUTION, TIMING), longest_side=16383),
+           alpha=True, keeps=(*_PHOTO, m.TIMING), longest_side=16383),
+    Format("AVIF", "avif", (".avif",), rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])", _avif_depth,
+           alpha=True, keeps=(*_PHOTO, m.CODE_POINTS), several_frames=False, longest_side=32768),
+    Format("HEIC", "heic", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", _own_depth,
+           writable=False, needs="pillow_heif"),
+    Format("JPEG XL", "jpegxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL ", _jpegxl_depth,
+           alpha=True, keeps=(m.EXIF, m.XMP, m.RESOLUTION), several_frames=False, floats=True),
+    Format("JPEG 2000", "jpeg2000", (".jp2", ".j2k", ".j2c", ".jpf", ".jpx"), rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
+           _whole_bits, alpha=True, keeps=(*_PHOTO, m.JP2_BOXES), several_frames=False),
+    Format("FITS", "fits", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", _measured_depth,
+           keeps=(m.FITS_HEADER, m.NODATA), unlike_frames=True, floats=True, needs="astropy"),
     Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00",
            lambda image: _ONE_BIT if _is_bilevel(image) else _EIGHT_BITS,
-           alpha=True, keeps=(RESOLUTION,), several_frames=False),
+           alpha=True, keeps=(m.RESOLUTION,), several_frames=False),
     Format("GIF", "gif", (".gif",), rb"GIF8[79]a", lambda _: _EIGHT_BITS,
-           alpha=True, keeps=(TIMING,), longest_side=65535),
+           alpha=True, keeps=(m.TIMING, m.TEXT), longest_side=65535),
     Format("PBM", "netpbm", (".pbm",), rb"P[14]\s", lambda _: _ONE_BIT, ("grey",), unlike_frames=True),
     Format("PGM", "netpbm", (".pgm",), rb"P[25]\s", _netpbm_depth, ("grey",), unlike_frames=True),
     Format("PPM", "netpbm", (".ppm",), rb"P[36]\s", _netpbm_depth, ("rgb",), unlike_frames=True),
@@ -116,24 +156,57 @@ FORMATS = {format.name: format for format in (
     Format("PFM", "netpbm", (".pfm",), rb"P[Ff]\s", lambda _: (np.dtype(np.float32), None),
            several_frames=False, floats=True),
     Format("NPY", "npy", (".npy",), rb"\x93NUMPY", _own_depth, alpha=True, bands=True, floats=True),
+    Format("MRC", "mrc", (".mrc", ".map", ".mrcs", ".rec", ".st", ".ccp4"), rb".{208}MAP[ \0]", _measured_depth,
+           ("grey",), keeps=(m.MRC_HEADER, m.RESOLUTION), floats=True, needs="mrcfile"),
+    Format("image", "legacy", (".tga", ".pcx", ".dcx", ".sgi", ".ras", ".qoi", ".dds", ".xbm", ".xpm", ".psd"), rb".",
+           _own_depth, writable=False),
 )}
 # fmt: on
 
 _BY_EXTENSION = {extension: format for format in FORMATS.values() for extension in format.extensions}
-# In lower case, with the dot.
-IMAGE_EXTENSIONS = frozenset(_BY_EXTENSION)
-SIGNATURE_BYTES = 32
+# Of the formats that are written. In lower case, with the dot.
+IMAGE_EXTENSIONS = frozenset(extension for extension, format in _BY_EXTENSION.items() if format.writable)
+SIGNATURE_BYTES = 256
+GZIP_SIGNATURE, GZIP_EXTENSION = b"\x1f\x8b\x08", ".gz"
+
+NOT_AN_IMAGE = "not a PNG, TIFF, JPEG, FITS or other image that splinedenoise reads"
+CAMERA_RAW = (
+    "is a camera raw (CFA) file; make a mosaic TIFF of it with `dcraw -D -4 -T` or LibRaw's `unprocessed_raw -T`, "
+    "and denoise that"
+)
+# Canon's three, Fujifilm, Olympus, Panasonic, Sigma and Minolta. The others are TIFFs, and their tags tell.
+_RAW_SIGNATURE = rb"II\*\0....CR\x02|....ftypcrx |II....HEAPCCDR|FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|FOVb|\0MRM"
 
 
-def format_of_content(head: bytes) -> Format | None:
-    """The format of a file that begins with `head`."""
-    return next((f for f in FORMATS.values() if f.signature and re.match(f.signature, head, re.DOTALL)), None)
+def format_of_content(head: bytes, path: PathLike) -> Format:
+    """The format of a file that begins with `head`. Only old MRC files, which have no signature, go by their name."""
+    if not head or re.match(_RAW_SIGNATURE, head, re.DOTALL):
+        raise FileError(path, CAMERA_RAW if head else "the file is empty")
+    format = next(f for f in FORMATS.values() if f.signature and re.match(f.signature, head, re.DOTALL))
+    if format.module == "legacy" and format_by_extension(path) is FORMATS["MRC"]:
+        format = FORMATS["MRC"]
+    format.check_installed(path)
+    return format
+
+
+def is_gzipped(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == GZIP_EXTENSION
+
+
+def extension_of(path: PathLike) -> str:
+    """In lower case, and before any `.gz`."""
+    return (Path(Path(path).stem) if is_gzipped(path) else Path(path)).suffix.lower()
+
+
+def format_by_extension(path: PathLike) -> Format | None:
+    return _BY_EXTENSION.get(extension_of(path))
 
 
 def format_of_name(path: PathLike) -> Format:
     """The format that an output's extension asks for."""
-    extension = Path(path).suffix
-    if extension.lower() not in _BY_EXTENSION:
+    format, extension = format_by_extension(path), extension_of(path) or Path(path).suffix
+    if format is None or not format.writable:
         fault = f"cannot write {extension} files" if extension else "has no extension to choose a format by"
-        raise FileError(path, f"{fault}; use {', '.join(format.extensions[0] for format in FORMATS.values())}")
-    return _BY_EXTENSION[extension.lower()]
+        raise FileError(path, f"{fault}; use {', '.join(f.extensions[0] for f in FORMATS.values() if f.writable)}")
+    format.check_installed(path)
+    return format

@@ -1,6 +1,16 @@
 """Tables of numbers in and out. docs/formats.md says which forms are understood."""
 
+from .columns import PointTable, SampleTable
 from .reading import Table, read_table
-from .writing import check_table_output, write_array, write_csv
+from .writing import check_table_output, write_array, write_csv, write_geotiff
 
-__all__ = ["Table", "check_table_output", "read_table", "write_array", "write_csv"]
+__all__ = [
+    "PointTable",
+    "SampleTable",
+    "Table",
+    "check_table_output",
+    "read_table",
+    "write_array",
+    "write_csv",
+    "write_geotiff",
+]

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ...errors import InputError
+from .dates import is_date
 from .numbers import is_missing, is_number
 
 # A line's number, and its cells.
@@ -40,15 +41,15 @@ def find_layout(content: bytes, commas_are_decimal: bool) -> Layout:
     lines = [(number, line) for number, line in lines if not _is_comment(line)]
     delimiter = _find_delimiter(lines[-_SAMPLE_ROWS:], commas_are_decimal)
     rows = _split(lines, delimiter)
-    sample = [cells for _, cells in rows[-_SAMPLE_ROWS:] if any(map(is_number, cells))]
+    sample = [cells for _, cells in rows[-_SAMPLE_ROWS:] if any(map(_is_value, cells))]
     if not sample:
         raise InputError("holds no numbers" if rows else "the file is empty")
     width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
     full = [cells for cells in sample if len(cells) == width]
-    numeric = [k for k in range(width) if 2 * sum(is_number(cells[k]) for cells in full) >= len(full)]
+    numeric = [k for k in range(width) if 2 * sum(_is_value(cells[k]) for cells in full) >= len(full)]
 
     def count_text(cells: list[str]) -> int:
-        return sum(not is_number(cells[k]) and not is_missing(cells[k]) for k in numeric if k < len(cells))
+        return sum(not _is_value(cells[k]) and not is_missing(cells[k]) for k in numeric if k < len(cells))
 
     def is_words(cells: list[str]) -> bool:
         """Not a row of data, nor a damaged one."""
@@ -58,7 +59,7 @@ def find_layout(content: bytes, commas_are_decimal: bool) -> Layout:
         return any(worded) and 2 * count_text(cells) > len(numeric)
 
     def is_data(cells: list[str]) -> bool:
-        return len(cells) >= width and not count_text(cells) and any(map(is_number, cells))
+        return len(cells) >= width and not count_text(cells) and any(map(_is_value, cells))
 
     first = next((k for k, (_, cells) in enumerate(rows) if is_data(cells)), 0)
     start = max((k + 1 for k in range(first) if is_words(rows[k][1])), default=0)
@@ -69,11 +70,27 @@ def find_layout(content: bytes, commas_are_decimal: bool) -> Layout:
     if header is None and delimiter == " " and start:
         # Names with spaces in them, in aligned columns.
         header = _header([re.split(r"\s{2,}", dict(lines)[rows[start - 1][0]].strip())], width)
-    if header is None and start and len(rows[start - 1][1]) == width - 1 > 1:
-        # R leaves out the cell above its row numbers.
-        counted = all(cells[0] == str(number) for number, (_, cells) in enumerate(rows[start:], 1))
-        header = ["", *rows[start - 1][1]] if counted else None
+    if (
+        header is None
+        and start
+        and len(rows[start - 1][1]) == width - 1 > 0
+        and _has_row_names(rows[start - 1 :], dict(lines))
+    ):
+        header = ["", *rows[start - 1][1]]
     return Layout(delimiter, max(width, len(header or ())), header, rows[start:])
+
+
+def _has_row_names(rows: list[Row], lines: dict[int, str]) -> bool:
+    """R leaves out the cell above them. They are quoted, or else count from 1, and the first row here is its header."""
+    names = [cells[0] for _, cells in rows[1:]]
+    if any(map(_is_value, rows[0][1])) or len(set(names)) < len(names):
+        return False
+    is_quoted = all(lines[number].lstrip().startswith('"') for number, _ in rows[:_SAMPLE_ROWS])
+    return is_quoted or (len(rows[0][1]) > 1 and names == [str(number) for number in range(1, len(names) + 1)])
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
 
 
 def _header(above: list[list[str]], width: int) -> list[str] | None:
@@ -109,7 +126,9 @@ def _find_delimiter(lines: list[tuple[int, str]], commas_are_decimal: bool) -> s
 
     def merit(delimiter: str) -> float:
         rows = [cells for line in lines for _, cells in _split([line], delimiter)]
-        numbers = [sum(map(is_number, cells)) / sum(map(bool, cells)) for cells in rows if len(cells) > 1]
+        if delimiter == " " and all(is_date(line.strip()) for _, line in lines[1:]):
+            return 0
+        numbers = [sum(map(_is_value, cells)) / sum(map(bool, cells)) for cells in rows if len(cells) > 1]
         return sum(numbers) if 2 * len(numbers) >= len(rows) else 0
 
     quoted = any('"' in line for _, line in lines)

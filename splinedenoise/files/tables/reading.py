@@ -1,22 +1,23 @@
 """Picking columns from a table, and reading them as numbers."""
 
-import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import FileError, InputError
 from ..atomic import is_standard_stream
+from .dates import Calendar, is_date
 from .layout import Layout, find_layout
 from .numbers import evident_mark, is_missing, is_number, parse_number
+from .roles import is_summary, why_left_out, why_no_coordinate
 
-# Starts with a letter, and is not a unit followed by an amount.
-_WORD = re.compile(r"[^\W\d](?!\w{0,2} -?[\d.,]+$|.*\d[.,]\d+$)")
+# A column's kind is judged by about so many of its cells.
+_GLANCED_CELLS = 2000
 
 
 @dataclass(frozen=True)
@@ -32,28 +33,25 @@ class Table:
         """A name for each column; empty where it has none."""
         return self.layout.header or [""] * self.layout.width
 
-    def filled_columns(self) -> list[int]:
-        """All but the empty columns, those of words, and the unnamed row numbers that pandas and R put first."""
-        filled = []
-        for column, name in enumerate(self.header):
-            if self._is_words(column):
-                warnings.warn(f"{self.name}: column {name or column + 1} holds words, and is left out", stacklevel=2)
-            elif name or any(self._cells(column)):
-                filled.append(column)
-        named = [column for column in filled if self.header[column]]
-        if named and filled == [0, *named] and all(cell.isdigit() for cell in self._cells(0)):
-            warnings.warn(f"{self.name}: the unnamed first column is taken for row numbers", stacklevel=2)
-            return named
-        return filled
+    @cached_property
+    def summaries(self) -> np.ndarray:
+        """For each row, whether it is a total or the like."""
+        return np.array([is_summary(cells) for _, cells in self.layout.rows])
 
-    def _cells(self, column: int) -> Iterator[str]:
-        return (cells[column] for _, cells in self.layout.rows if column < len(cells))
+    def filled_columns(self, least: int = 2, besides: Sequence[int] = ()) -> list[int]:
+        """All that can be coordinates or values. Numbers are taken for labels only while `least` columns remain."""
+        present = [k for k, name in enumerate(self.header) if k not in besides and (name or any(self._cells(k)))]
+        reasons = {k: why_left_out(self.header[k], self._glance(k), k == present[-1]) for k in present}
+        for column in present if any(self.header) else ():
+            if not reasons[column] and list(reasons.values()).count(None) > least:
+                reasons[column] = why_no_coordinate(self.header[column], self._glance(column), column == present[0])
+        for column, reason in reasons.items():
+            if reason:
+                warnings.warn(f"{self.name}: column {self.title(column)} {reason}, and is left out", stacklevel=2)
+        return [column for column, reason in reasons.items() if not reason]
 
-    def _is_words(self, column: int) -> bool:
-        """Labels or remarks. A column such as `EUR 12` may be the value, so it is an error instead."""
-        present = (cell for cell in self._cells(column) if not is_missing(cell))
-        first = next(present, None)
-        return first is not None and all(map(_WORD.match, chain([first], present)))
+    def title(self, column: int) -> str:
+        return self.header[column] or str(column + 1)
 
     def find(self, column: str) -> int:
         """The column with this name or, failing that, this number."""
@@ -70,6 +68,10 @@ class Table:
             self.name, f"has no column {column!r}; it has 1 to {self.layout.width}" + f": {names}" * bool(names)
         )
 
+    def calendar(self, column: int) -> Calendar | None:
+        """How a column spells its dates, if it holds any."""
+        return Calendar.of(self._cells(column)) if any(map(is_date, self._glance(column))) else None
+
     def decimal_mark(self, columns: Sequence[int]) -> str:
         def cells() -> Iterator[tuple[int, str]]:
             return ((line, row[k]) for line, row in self.layout.rows for k in columns if k < len(row))
@@ -85,34 +87,64 @@ class Table:
             )
         return "," if doubtful else "."
 
-    def numbers(self, columns: Sequence[int]) -> tuple[np.ndarray, int]:
-        """The complete rows of these columns, and how many rows were skipped for a missing value."""
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """A row for each of the table's, with dates as days since 1970. All is NaN in a total or an incomplete row."""
         mark, width = self.decimal_mark(columns), self.layout.width
+        readers: list[Callable[[str], float]] = [
+            calendar.days if calendar else partial(_number, mark=mark) for calendar in map(self.calendar, columns)
+        ]
         values = np.full((len(self.layout.rows), len(columns)), np.nan)
-        for row, (line, cells) in zip(values, self.layout.rows, strict=True):
+        for row, (line, cells), skipped in zip(values, self.layout.rows, self.summaries, strict=True):
             if any(cells[width:]):
                 raise FileError(self.name, f"line {line}: {len(cells)} cells, where the table has {width} columns")
-            for place, cell in enumerate(cells[k] if k < len(cells) else "" for k in columns):
-                number = parse_number(cell, mark)
-                if number is not None:
-                    row[place] = number
-                elif not is_missing(cell):
-                    raise FileError(self.name, f"line {line}: {self._complaint(cell, columns[place], mark)}")
+            for place, (column, read) in enumerate(zip(columns, readers, strict=True)):
+                cell = cells[column] if column < len(cells) and not skipped else ""
+                try:
+                    row[place] = np.nan if is_missing(cell) else read(cell)
+                except ValueError as error:
+                    raise FileError(
+                        self.name, f"line {line}: {cell[:40]!r} in column {self.title(column)} {error}"
+                    ) from None
             if len(cells) < width and self.layout.delimiter == " ":
                 # Spaces do not show which cell is the missing one.
                 row[:] = np.nan
-        complete = ~np.isnan(values).any(axis=1)
-        if not complete.any():
-            worst = columns[np.isnan(values).sum(axis=0).argmax()]
-            cause = f"every row lacks a value, most often in column {self.header[worst] or worst + 1}"
+        missing = np.isnan(values)
+        if missing.any(axis=1).all():
+            cause = f"every row lacks a value, most often in column {self.title(columns[missing.sum(axis=0).argmax()])}"
             raise FileError(self.name, f"{cause}; --columns picks the columns to use")
-        return values[complete], int((~complete).sum())
+        values[missing.any(axis=1)] = np.nan
+        return values
 
-    def _complaint(self, cell: str, column: int, mark: str) -> str:
-        where = f"{cell[:40]!r} in column {self.header[column] or column + 1}"
-        if is_number(cell):
-            return f"{where} does not use the table's decimal mark {mark!r}"
-        return f"{where} is not a number; mend it, or pick other columns with --columns"
+    def as_text(self, mark: str) -> list[list[str]]:
+        """Each column's cells as they are, except that a column of numbers with this decimal `mark` gets points."""
+        columns = [
+            [cells[k] if k < len(cells) else "" for _, cells in self.layout.rows] for k in range(self.layout.width)
+        ]
+        for cells in columns if mark == "," else ():
+            numbers = [parse_number(cell, mark) for cell in cells]
+            if all(number is not None or is_missing(cell) for number, cell in zip(numbers, cells, strict=True)):
+                cells[:] = [
+                    cell if n is None or not {*",."} & {*cell} else repr(n)
+                    for n, cell in zip(numbers, cells, strict=True)
+                ]
+        return columns
+
+    def _cells(self, column: int) -> Iterator[str]:
+        rows = zip(self.layout.rows, self.summaries, strict=True)
+        return (cells[column] for (_, cells), skipped in rows if column < len(cells) and not skipped)
+
+    def _glance(self, column: int) -> list[str]:
+        present = list(filter(None, self._cells(column)))
+        return present[:: len(present) // _GLANCED_CELLS + 1]
+
+
+def _number(cell: str, mark: str) -> float:
+    number = parse_number(cell, mark)
+    if number is not None:
+        return number
+    if is_number(cell):
+        raise ValueError(f"does not use the table's decimal mark {mark!r}")
+    raise ValueError("is not a number; mend it, or pick other columns with --columns")
 
 
 def read_table(path: str, decimal: str | None = None, commas_are_decimal: bool = False) -> Table:

@@ -15,13 +15,18 @@ from ....errors import InputError
 from ....levels import cast
 from ... import exif
 from ...image import Image
-from ...metadata import Metadata, resolution_from
-from ..codec import Frames, check_size, grey_if_neutral, logged_by
-from . import chunks
+from ...metadata import PNG_CHUNKS, Metadata, Native, resolution_from
+from ..codec import Frames, grey_if_neutral, logged_by
+from ..limits import check_size, checked_shapes
+from . import chunks, texts
 from .chunks import FRAME_CONTROL, HEADER, Chunk
 
-_COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
+_COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM", b"mDCV", b"cLLI")
 _WANTED = (b"IHDR", b"PLTE", b"tRNS", b"iCCP", b"pHYs", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
+# Chunks about how this file's samples are stored, and those about the picture that a writer may not copy unread.
+_OF_THE_SAMPLES = (b"fcTL", b"fdAT", b"sBIT", b"bKGD", b"hIST", b"sPLT", b"tIME", b"iDOT")
+_STILL_TRUE = (b"sCAL", b"pCAL", b"sTER")
+_CHANNELS = {chunks.GREY: 1, chunks.GREY_ALPHA: 2, chunks.RGBA: 4}
 _LARGEST_PROFILE = 1 << 26
 _CLEAR, _RESTORE = 1, 2  # what becomes of a frame's area before the next is drawn
 
@@ -35,10 +40,13 @@ class _Frame:
 def read(file: BinaryIO, max_pixels: int) -> Frames:
     bodies: dict[bytes, bytes] = {}
     still: list[Chunk] = []
+    notes: list[Chunk] = []
     animation: list[_Frame] = []
     for chunk in chunks.scan(file):
         if chunk.kind in _WANTED:
             bodies.setdefault(chunk.kind, chunk.body(file))
+        elif chunk.kind[:1].islower() and chunk.kind not in _OF_THE_SAMPLES:
+            notes.append(chunk)
         if chunk.kind == b"IHDR":
             width, height = HEADER.unpack(bodies[b"IHDR"])[:2]
             check_size(width, height, max_pixels)
@@ -53,13 +61,18 @@ def read(file: BinaryIO, max_pixels: int) -> Frames:
     if animation and len(animation) != int.from_bytes(bodies[b"acTL"][:4]):
         raise InputError("the PNG is damaged: it does not have the frames that it announces")
 
+    shapes = checked_shapes(
+        file, [(len(animation) or 1, (height, width, _CHANNELS.get(bodies[b"IHDR"][9], 3)))], max_pixels
+    )
+    metadata = _with_notes(_metadata(bodies), file, notes)
+
     def decode_from(start: int) -> Iterator[Image]:
         if not animation:
-            yield _as_image(_decode(file, bodies, still, width, height), bodies, None)
+            yield _as_image(_decode(file, bodies, still, width, height), bodies, metadata, None)
         for canvas, duration in islice(_play(file, bodies, animation), start, None):
-            yield _as_image(canvas, bodies, duration if len(animation) > 1 else None)
+            yield _as_image(canvas, bodies, metadata, duration if len(animation) > 1 else None)
 
-    return Frames(len(animation) or 1, max(width, height), decode_from)
+    return Frames(shapes, decode_from)
 
 
 def _decode(file: BinaryIO, bodies: dict[bytes, bytes], data: list[Chunk], width: int, height: int) -> np.ndarray:
@@ -101,9 +114,9 @@ def _over(front: np.ndarray, back: np.ndarray) -> np.ndarray:
     return cast(np.dstack([colour, opacity * white]), front.dtype)
 
 
-def _as_image(pixels: np.ndarray, bodies: dict[bytes, bytes], duration: float | None) -> Image:
+def _as_image(pixels: np.ndarray, bodies: dict[bytes, bytes], metadata: Metadata, duration: float | None) -> Image:
     bits, colour_type = HEADER.unpack(bodies[b"IHDR"])[2:4]
-    metadata, white = _metadata(bodies), None
+    white = None
     if duration is not None:
         metadata = replace(metadata, duration=duration, plays=int.from_bytes(bodies[b"acTL"][4:]))
     if colour_type == chunks.PALETTE and not metadata.icc_profile:
@@ -114,6 +127,23 @@ def _as_image(pixels: np.ndarray, bodies: dict[bytes, bytes], duration: float | 
         white = 2**bits - 1
         pixels = pixels > 0 if bits == 1 else pixels // (255 // white)
     return exif.with_exif(Image.from_array(pixels, white=white, metadata=metadata), bodies.get(b"eXIf"))
+
+
+def _with_notes(metadata: Metadata, file: BinaryIO, notes: list[Chunk]) -> Metadata:
+    copied, behind = [], []
+    for chunk in notes:
+        # The case of the last letter says whether a chunk survives a change of the pixels.
+        is_safe = chunk.kind[3:].islower() or chunk.kind in _STILL_TRUE
+        try:
+            copied += [(chunk.kind, chunk.body(file))] * is_safe
+        except InputError:
+            is_safe = False
+        behind += [f"PNG chunk {chunk.kind.decode('latin-1')}"] * (not is_safe)
+    others = tuple(chunk for chunk in copied if chunk[0] not in texts.KINDS)
+    metadata = texts.with_texts(metadata, (chunk for chunk in copied if chunk[0] in texts.KINDS))
+    return replace(
+        metadata, native=Native(PNG_CHUNKS, others) if others else None, left_behind=(*metadata.left_behind, *behind)
+    )
 
 
 def _metadata(bodies: dict[bytes, bytes]) -> Metadata:

@@ -10,9 +10,11 @@ import imagecodecs
 import numpy as np
 
 from ...image import Image
+from ...metadata import PNG_CHUNKS
 from ..codec import WriteJob
 from . import chunks
 from .chunks import FRAME_CONTROL, HEADER
+from .texts import text_chunks
 
 _COLOUR_TYPES = {1: chunks.GREY, 2: chunks.GREY_ALPHA, 3: chunks.RGB, 4: chunks.RGBA}
 _LARGEST_INTEGER = 2**31 - 1
@@ -53,6 +55,8 @@ def _metadata_chunks(image: Image, job: WriteJob) -> Iterator[tuple[bytes, bytes
             job.note_loss("dropped the resolution")
     if metadata.exif:
         yield b"eXIf", metadata.exif
+    yield from text_chunks(metadata)
+    yield from metadata.native_content(PNG_CHUNKS) or ()
     if job.count > 1:
         yield b"acTL", struct.pack(">II", job.count, metadata.plays or 0)
 
@@ -67,12 +71,8 @@ def _packed(pixels: np.ndarray, bits: int) -> np.ndarray:
     """Rows of 1, 2 or 4-bit samples packed into bytes. PNG filters and compresses those exactly as 8-bit grey."""
     if bits >= 8:
         return np.ascontiguousarray(pixels)
-    per_byte = 8 // bits
-    packed = np.zeros((pixels.shape[0], -(-pixels.shape[1] // per_byte)), np.uint8)
-    for place in range(per_byte):
-        samples = pixels[:, place::per_byte].astype(np.uint8)
-        packed[:, : samples.shape[1]] |= samples << (8 - bits * (place + 1))
-    return packed
+    packed = imagecodecs.packints_encode(pixels.astype(np.uint8, order="C"), bits, runlen=pixels.shape[1])
+    return np.frombuffer(packed, np.uint8).reshape(len(pixels), -1)
 
 
 def _compress(pixels: np.ndarray) -> Iterator[bytes]:

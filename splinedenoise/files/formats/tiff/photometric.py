@@ -5,13 +5,14 @@ import PIL.Image
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from ....errors import InputError
-from ....levels import cast, row_bands, type_range
-from ...image import MODEL_CHANNELS, ColourModel, Image, squeeze_channel
+from ....levels import cast, type_range
+from ...image import MODEL_CHANNELS, ColourModel, Image, make_alpha_straight, squeeze_channel
 from ..codec import grey_if_neutral
 
 _MODELS: dict[int, ColourModel] = {
     PHOTOMETRIC.MINISBLACK: "grey",
     PHOTOMETRIC.MINISWHITE: "grey",
+    PHOTOMETRIC.PALETTE: "grey",  # with a lookup table
     PHOTOMETRIC.RGB: "rgb",
     PHOTOMETRIC.YCBCR: "rgb",  # arrives converted
     PHOTOMETRIC.SEPARATED: "cmyk",
@@ -24,10 +25,18 @@ def is_min_is_white(page: TiffPage) -> bool:
     return page.photometric == PHOTOMETRIC.MINISWHITE and (262 in page.tags or page.bitspersample == 1)
 
 
+def has_lookup_table(page: TiffPage) -> bool:
+    """Whether a colour map only says how to display measured values, as in ImageJ's and microscopes' files."""
+    first = page.parent.pages.first
+    return page.colormap is not None and (
+        page.photometric != PHOTOMETRIC.PALETTE or first.is_imagej or first.is_ome or first.is_lsm
+    )
+
+
 def as_shown(samples: np.ndarray, page: TiffPage) -> Image:
     """Interpret (rows, columns, samples), which may be overwritten."""
     white = _white(samples.dtype, page.bitspersample)
-    if page.photometric == PHOTOMETRIC.PALETTE:
+    if page.photometric == PHOTOMETRIC.PALETTE and not has_lookup_table(page):
         return _through_palette(samples, page, white)
     if page.photometric == PHOTOMETRIC.CIELAB and samples.shape[2] == 3 and white == 255:
         lab = PIL.Image.frombytes("LAB", (samples.shape[1], samples.shape[0]), samples)
@@ -48,11 +57,12 @@ def as_shown(samples: np.ndarray, page: TiffPage) -> Image:
         channel = first_extra + alpha
         if channel != samples.shape[2] - 1:
             samples = np.dstack([np.delete(samples, channel, axis=2), samples[..., channel]])
-        if extras[alpha] == EXTRASAMPLE.ASSOCALPHA:
-            _divide_by_alpha(samples, first_extra, white)
+    image = Image(squeeze_channel(samples), white, alpha is not None, model)
+    if alpha is not None and extras[alpha] == EXTRASAMPLE.ASSOCALPHA:
+        make_alpha_straight(image)
     if is_min_is_white(page):
         samples[..., 0] = negative(samples[..., 0], white)
-    return Image(squeeze_channel(samples), white, alpha is not None, model)
+    return image
 
 
 def negative(samples: np.ndarray, white: float | None) -> np.ndarray:
@@ -65,13 +75,6 @@ def _white(dtype: np.dtype, bits: int | tuple[int, ...]) -> float | None:
         return None
     # tifffile stretches samples of unequal widths, such as 5-6-5, to the whole type.
     return 2**bits - 1 if dtype.kind == "u" and isinstance(bits, int) else type_range(dtype)[1]
-
-
-def _divide_by_alpha(samples: np.ndarray, colours: int, white: float | None) -> None:
-    for rows in row_bands(samples.shape):
-        opacity = samples[rows, :, -1:] / np.float64(white or 1)
-        straight = samples[rows, :, :colours] / np.where(opacity > 0, opacity, 1)
-        samples[rows, :, :colours] = cast(straight, samples.dtype, white)
 
 
 def _through_palette(samples: np.ndarray, page: TiffPage, white: float | None) -> Image:

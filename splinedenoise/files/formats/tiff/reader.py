@@ -1,13 +1,9 @@
-"""Find the frames of a TIFF and decode them, refusing damage that tifffile would only log."""
+"""Decode the frames of a TIFF, one plane of one page at a time."""
 
-import logging
 import math
-import re
-import struct
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from typing import BinaryIO
 
 import numpy as np
@@ -16,122 +12,95 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 from ....errors import InputError
 from ... import exif
 from ...image import Image
-from ..codec import Frames, TruncatedError, check_size, file_size, logged_by, read_array, read_exactly
+from ..codec import Frames, logged_by, read_array, read_exactly
+from ..limits import Shape, check_size, checked_shapes
+from .pages import open_tiff, page_at, picture_pages, refusing_damage, stacks_of
 from .photometric import as_shown
 from .tags import read_metadata
 
-# tifffile logs most damage as errors, and this much as warnings.
-_DAMAGE = re.compile(r"invalid offset|missing|failed to read")
-# Errors that cost only a malformed tag, which some cameras and scanners write into every file.
-_BAD_TAG = re.compile(r"invalid data type|invalid value offset [0-7]\b")
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    with logged_by("tifffile") as records:
-        yield
-    for record in records:
-        message = re.sub(r"<tifffile\.[^>]*>|<TiffTag\.fromfile> raised", "", record.getMessage()).strip()
-        if _BAD_TAG.search(message):
-            warnings.warn("ignored a malformed TIFF tag", stacklevel=1)
-        elif record.levelno >= logging.ERROR or _DAMAGE.search(message):
-            raise InputError(f"the TIFF is truncated or damaged ({message})")
+# Pixels. A tile may be larger than a small image.
+_ANY_TILE = 1 << 22
 
 
 def read(file: BinaryIO, max_pixels: int) -> Frames:
     # For each frame, its page and its plane within that page.
     places: list[tuple[int, int]] = []
-    longest_side = 0
-    with _refusing_damage():
-        # The name stands in for that of a temporary file, which has none. `file` is closed by its owner.
-        tiff = TiffFile(file, name="image.tif", is_ome=False, is_scanimage=False, is_lsm=False, is_ndpi=False)
-        if not tiff.pages:
-            raise TruncatedError("the TIFF is truncated or damaged: it has no pages")
-        for index in range(len(tiff.pages)):
-            page = _page(tiff, index)
-            if page.is_mask:
-                warnings.warn("ignored a TIFF page that is a transparency mask", stacklevel=1)
-            if page.is_mask or _is_preview(tiff, page):
-                continue
-            check_size(page.imagewidth, page.imagelength, max_pixels)
-            _check_complete(page, file_size(file))
-            longest_side = max(longest_side, page.imagewidth, page.imagelength)
-            places.extend((index, plane) for plane in range(page.imagedepth))
-        _check_last_directory(file, tiff)
-        unlisted = _unlisted_frames(tiff, file_size(file))
-    if not places:
-        raise InputError("the TIFF holds no full-size page; camera raw files are not supported")
-    places.extend((0, plane) for plane in range(1, 1 + unlisted))
 
-    def decode(place: tuple[int, int]) -> Image:
-        with _refusing_damage():
-            page = _page(tiff, place[0])
-            image = as_shown(_samples(file, page, place[1]), page)
-            image = replace(image, metadata=read_metadata(file, page, len(places)))
+    def runs() -> Iterator[tuple[int, Shape]]:
+        for page, planes in picture_pages(file, tiff):
+            if page.is_tiled:
+                check_size(page.tilewidth * page.tiledepth, page.tilelength, max(max_pixels, _ANY_TILE))
+            yield planes, (page.imagelength, page.imagewidth, page.samplesperpixel)
+            places.extend((page.index, plane) for plane in range(planes))
+
+    with refusing_damage():
+        tiff = open_tiff(file)
+        shapes = checked_shapes(file, runs(), max_pixels)
+    if not places:
+        raise InputError("the TIFF holds no full-size page")
+    volume = _Volume(file, tiff)
+
+    def decode(number: int) -> Image:
+        index, plane = places[number]
+        with refusing_damage():
+            page = page_at(tiff, index)
+            image = as_shown(_samples(file, page, plane, volume), page)
+            before, after = range(places[number - 1][0] + 1 if number else 0, index), range(index + 1, len(tiff.pages))
+            skipped = (before, after if number + 1 == len(places) else range(0))
+            image = replace(image, metadata=read_metadata(file, page, len(places), skipped, max_pixels))
         return exif.upright(image, _orientation(page))
 
-    return Frames(len(places), longest_side, lambda start: map(decode, places[start:]))
+    return Frames(shapes, lambda start: map(decode, range(start, len(places))), lambda: stacks_of(file, places))
 
 
-def _page(tiff: TiffFile, index: int) -> TiffPage:
-    return tiff.pages[index].aspage()
+class _Volume:
+    """Decodes only the strips or tiles that a plane of a deep page lies in, and keeps the last of them."""
 
+    def __init__(self, file: BinaryIO, tiff: TiffFile) -> None:
+        self._file, self._tiff, self._cached = file, tiff, lru_cache(maxsize=1)(self._layer)
 
-def _is_preview(tiff: TiffFile, page: TiffPage) -> bool:
-    """A first page that is marked as reduced is still the picture, unless the full size is stored too."""
-    if not page.is_reduced:
-        return False
-    return page.index > 0 or bool(page.subifds) or (len(tiff.pages) > 1 and not _page(tiff, 1).is_reduced)
+    def plane(self, page: TiffPage, plane: int) -> np.ndarray:
+        layer, within = divmod(plane, page.tiledepth)
+        return self._cached(page.index, layer)[:, within].copy()
+
+    def _layer(self, index: int, layer: int) -> np.ndarray:
+        page = page_at(self._tiff, index)
+        separate, _, height, width, together = page.shaped
+        stored = np.zeros((separate, page.tiledepth, height, width, together), page.dtype)
+        segments = np.arange(len(page.dataoffsets)).reshape(separate, math.ceil(page.imagedepth / page.tiledepth), -1)
+        for number in segments[:, layer].ravel().tolist():
+            self._file.seek(page.dataoffsets[number])
+            data = read_exactly(self._file, page.databytecounts[number])
+            part, (sample, _, top, left, _), _ = page.decode(data or None, number, jpegtables=page.jpegtables)
+            if part is not None:
+                target = stored[sample, : len(part), top : top + part.shape[1], left : left + part.shape[2]]
+                target[:] = part[:, : target.shape[1], : target.shape[2]]
+        return stored
 
 
 def _orientation(page: TiffPage) -> int:
     return int(page.tags.valueof(exif.ORIENTATION, 1))
 
 
-def _check_complete(page: TiffPage, size: int) -> None:
-    if page.compression == COMPRESSION.NONE and len(page.dataoffsets) == 1:  # the byte count of these is often wrong
-        end = page.dataoffsets[0] + min(page.databytecounts[0], page.nbytes)
-    else:
-        end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
-    if end > size:
-        raise TruncatedError
-
-
-def _check_last_directory(file: BinaryIO, tiff: TiffFile) -> None:
-    """tifffile takes a file that is cut within a page's link to the next for a shorter stack."""
-    layout = tiff.tiff
-    file.seek(_page(tiff, len(tiff.pages) - 1).offset)
-    (tag_count,) = struct.unpack(layout.tagnoformat, read_exactly(file, layout.tagnosize))
-    read_exactly(file, tag_count * layout.tagsize + layout.offsetsize)
-
-
-def _unlisted_frames(tiff: TiffFile, size: int) -> int:
-    """How many frames follow the only page's data. MetaMorph stores stacks so, and ImageJ those over 4 GB."""
-    page = _page(tiff, 0)
-    if len(tiff.pages) > 1 or not (page.is_imagej or page.is_shaped or page.is_stk):
-        return 0
-    if page.is_imagej:
-        count = int((tiff.imagej_metadata or {}).get("images", 1))
-    else:
-        with logged_by("tifffile"):  # a description left over from another image is no damage
-            series = tiff.series[0]
-        count = math.prod(series.shape) // page.size if series.is_truncated else 1
-    if count > 1 and (not page.is_final or page.dataoffsets[0] + count * page.nbytes > size):
-        raise TruncatedError(f"the file is truncated: it announces {count} frames")
-    return max(count - 1, 0)
-
-
-def _samples(file: BinaryIO, page: TiffPage, plane: int) -> np.ndarray:
+def _samples(file: BinaryIO, page: TiffPage, plane: int, volume: _Volume) -> np.ndarray:
     """One plane as (rows, columns, samples), the way up that it is stored."""
     if page.dtype is None or page.dtype.kind not in "buif":
         raise InputError(f"TIFF samples of {page.bitspersample} bits in format {page.sampleformat} are not supported")
     if _needs_libtiff(page):
         return _rgb_from_libtiff(file, page)
+    dtype = page.dtype.newbyteorder(page.parent.byteorder)
     if plane >= page.imagedepth:
-        dtype = page.dtype.newbyteorder(page.parent.byteorder)
         stored = read_array(file, page.dataoffsets[0] + plane * page.nbytes, page.shaped, dtype)[:, 0]
+    elif page.imagedepth > 1 and page.is_contiguous and page.predictor == page.fillorder == 1:
+        separate, depth, *rest = page.shaped
+        starts = (
+            page.dataoffsets[0] + (part * depth + plane) * page.nbytes // (separate * depth) for part in range(separate)
+        )
+        stored = np.array([read_array(file, start, tuple(rest), dtype) for start in starts])
+    elif page.imagedepth > 1:
+        stored = volume.plane(page, plane)
     else:
-        stored = page.asarray(squeeze=False, maxworkers=1)[:, plane]
+        stored = page.asarray(squeeze=False, maxworkers=1)[:, 0]
     # One of the first and last axes has length 1: samples are either planar or interleaved.
     return np.ascontiguousarray(np.moveaxis(stored, 0, -1).reshape(*stored.shape[1:3], -1))
 

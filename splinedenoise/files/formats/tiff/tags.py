@@ -3,37 +3,120 @@
 import struct
 from typing import Any, BinaryIO
 
+import numpy as np
 import PIL.Image
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
-from tifffile import DATATYPE, TiffPage, TiffWriter, imagej_metadata_tag
+from tifffile import DATATYPE, PLANARCONFIG, TiffPage, TiffTag, TiffWriter, imagej_metadata_tag
 
 from ... import exif
-from ...metadata import GDAL_NODATA, Metadata, Resolution, TiffNotes, resolution_from
-from .photometric import is_min_is_white
+from ...metadata import GDAL_NODATA, GEO, Metadata, Resolution, TiffNotes, resolution_from
+from ..codec import read_exactly
+from ..limits import check_size
+from .photometric import has_lookup_table, is_min_is_white
 
 # DocumentName, Make, Model, DateTime, Artist and Copyright, which EXIF shares with TIFF.
 _TEXT_TAGS = (269, 271, 272, 306, 315, 33432)
 _EXIF_DIRECTORY, _INTEROPERABILITY_DIRECTORY = 34665, 40965
 _DIRECTORIES = {_EXIF_DIRECTORY: "ExifTag", 34853: "GPSTag"}
 _IMAGEJ_TAGS = (50838, 50839)
-_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112)
+_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 50844)
+DESCRIPTION, COLOUR_MAP, XMP, IPTC = 270, 320, 700, 33723
+_SOFTWARE, _ICC = 305, 34675
+# How the samples are stored, which the writer states anew.
+_STRUCTURE = {*range(254, 267), 273, 274, *range(277, 285), 288, 289, 292, 293, 296, 297, 317, *range(322, 331), 332}
+_STRUCTURE |= {
+    334,
+    *range(338, 348),
+    400,
+    *range(512, 533),
+    32995,
+    32996,
+    32997,
+    32998,
+    50674,
+    _INTEROPERABILITY_DIRECTORY,
+}
+_READ_APART = {
+    *_TEXT_TAGS,
+    *_DIRECTORIES,
+    *_IMAGEJ_TAGS,
+    *_GEO_TAGS,
+    GDAL_NODATA,
+    COLOUR_MAP,
+    XMP,
+    IPTC,
+    _SOFTWARE,
+    _ICC,
+}
+# These point to other places in their file, or hold another copy of the picture.
+_UNMOVABLE = {33560, 33628, 33629, 33630, 33631, 34412, 37706, 37724, 50740, *range(65420, 65459)}
 # What Pillow raises for EXIF that it cannot parse or serialise.
 _BAD_EXIF = (SyntaxError, ValueError, TypeError, KeyError, OSError, struct.error)
 
 
-def read_metadata(file: BinaryIO, page: TiffPage, frame_count: int) -> Metadata:
-    is_upright = page.tags.valueof(exif.ORIENTATION, 1) == 1
+def read_metadata(
+    file: BinaryIO, page: TiffPage, frame_count: int, skipped: tuple[range, range], max_pixels: int
+) -> Metadata:
+    """`skipped` are the pages just before and after this one that are no frames."""
+    first, is_upright = page.parent.pages.first, page.tags.valueof(exif.ORIENTATION, 1) == 1
     describes_frames = is_upright and '"truncated": true' not in page.description
-    first = page.parent.pages.first
+    others = [
+        tag for tag in page.tags if tag.code not in _STRUCTURE | _READ_APART and tag is not page.tags.get(DESCRIPTION)
+    ]
+    stuck = [tag for tag in others if tag.code in _UNMOVABLE or tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8)]
+    # A stack may declare its no-data value once, and turning a page does not change it.
+    places = [
+        *(page.tags.get(code) for code in _GEO_TAGS if is_upright),
+        page.tags.get(GDAL_NODATA, first.tags.get(GDAL_NODATA)),
+    ]
     notes = TiffNotes(
         # ImageJ describes the whole stack on its first page, and any frame may be saved by itself.
         description=first.description if first.is_imagej else page.description,
-        layout=(frame_count, page.shape, str(page.dtype)) if describes_frames else None,
+        layout=(frame_count, page.shape[page.imagedepth > 1 :], str(page.dtype)) if describes_frames else None,
         imagej_tags=_imagej_tags(first) if page.index == 0 else (),
-        geo_tags=_geo_tags(page, is_upright),
+        geo_tags=tuple(_copied(file, tag) for tag in places if tag),
         min_is_white=is_min_is_white(page),
+        other_tags=tuple(_copied(file, tag) for tag in others if tag not in stuck),
+        # ScanImage keeps its settings there.
+        software=page.software if "\n" in page.software else "",
+        is_planar=page.planarconfig == PLANARCONFIG.SEPARATE and page.samplesperpixel > 1,
+        lookup_table=tuple(np.asarray(page.colormap).ravel().tolist()) if has_lookup_table(page) else (),
+        previews=_previews(page, skipped, max_pixels) if first.is_ome else ((), ()),
     )
-    return Metadata(icc_profile=page.iccprofile, exif=_exif_block(file, page), resolution=_resolution(page), tiff=notes)
+    behind = [f"TIFF tag {tag.name}" for tag in stuck] + ["pyramid of smaller copies"] * bool(page.subifds)
+    behind += ["thumbnails"] * (any(skipped) and not first.is_ome)
+    behind += [GEO] * (not is_upright and any(code in page.tags for code in _GEO_TAGS))
+    xmp, iptc = (_stored(file, page.tags[code]) if code in page.tags else None for code in (XMP, IPTC))
+    return Metadata(
+        icc_profile=page.iccprofile, exif=_exif_block(file, page), resolution=_resolution(page), tiff=notes,
+        xmp=xmp, iptc=iptc, left_behind=tuple(behind),
+    )  # fmt: skip
+
+
+def _stored(file: BinaryIO, tag: TiffTag) -> bytes:
+    file.seek(tag.valueoffset)
+    return read_exactly(file, tag.valuebytecount)
+
+
+def _copied(file: BinaryIO, tag: TiffTag) -> tuple[Any, ...]:
+    """From its bytes, since tifffile turns the values of many tags into dictionaries."""
+    number = np.dtype(f"{tag.parent.tiff.byteorder}u{struct.calcsize('<' + tag.dataformat[-1])}")
+    stored = np.frombuffer(_stored(file, tag), number).astype(number.newbyteorder("<"))
+    # tifffile miscounts fractions that are given as bytes.
+    is_fraction = tag.dtype in (DATATYPE.RATIONAL, DATATYPE.SRATIONAL)
+    value = (
+        tuple(np.frombuffer(stored.tobytes(), f"<{tag.dataformat[-1]}").tolist()) if is_fraction else stored.tobytes()
+    )
+    return tag.code, int(tag.dtype), tag.count, value, False
+
+
+def _previews(page: TiffPage, skipped: tuple[range, range], max_pixels: int) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    def pixels(index: int) -> np.ndarray:
+        preview = page.parent.pages[index].aspage()
+        check_size(preview.imagewidth, preview.size // max(preview.imagewidth, 1), max_pixels)
+        return preview.asarray(maxworkers=1)
+
+    return tuple(map(pixels, skipped[0])), tuple(map(pixels, skipped[1]))
 
 
 def _resolution(page: TiffPage) -> Resolution | None:
@@ -52,25 +135,21 @@ def _imagej_tags(page: TiffPage) -> tuple[Any, ...]:
     return imagej_metadata_tag(contents, "<") if isinstance(contents, dict) else ()
 
 
-def _geo_tags(page: TiffPage, is_upright: bool) -> tuple[Any, ...]:
-    tags = [page.tags[code] for code in _GEO_TAGS if code in page.tags and is_upright]
-    # A stack may declare its no-data value once, and turning a page does not change it.
-    if nodata := page.tags.get(GDAL_NODATA, page.parent.pages.first.tags.get(GDAL_NODATA)):
-        tags.append(nodata)
-    return tuple(
-        (tag.code, tag.dtype, tag.count, tag.value.encode() if isinstance(tag.value, str) else tag.value, False)
-        for tag in tags
-    )
+def is_caption(description: str) -> bool:
+    """Whether a description is for people, and so belongs in EXIF too."""
+    return bool(description.strip()) and not description.startswith(("ImageJ=", "{", "<", "shape="))
 
 
 def _exif_block(file: BinaryIO, page: TiffPage) -> bytes | None:
-    if not any(code in page.tags for code in (*_TEXT_TAGS, *_DIRECTORIES)):
+    texts = (*_TEXT_TAGS, *[DESCRIPTION] * is_caption(page.description))
+    if not any(code in page.tags for code in (*texts, *_DIRECTORIES)):
         return None
     stored, kept = PIL.Image.Exif(), PIL.Image.Exif()
     stored.endian, stored.bigtiff = page.parent.byteorder, page.parent.is_bigtiff
     try:
         stored.load_from_fp(file, page.offset)
-        kept.update({code: stored[code] for code in _TEXT_TAGS if code in stored})
+        # As bytes, or Pillow would replace all that is not ASCII.
+        kept.update({code: _stored(file, page.tags[code]).rstrip(b"\0") for code in texts if code in page.tags})
         kept.update(_directories_in(stored))
         return kept.tobytes().removeprefix(exif.PREFIX) if len(kept) else None
     except _BAD_EXIF:  # viewers ignore it too
@@ -90,7 +169,7 @@ def write_exif(writer: TiffWriter, block: bytes) -> list[Any] | None:
         tags.load(block)
         page_tags: list[Any] = [
             (code, DATATYPE.ASCII, 0, tags[code].encode("latin-1"), False)
-            for code in _TEXT_TAGS
+            for code in (*_TEXT_TAGS, DESCRIPTION)
             if isinstance(tags.get(code), str)
         ]
         start = handle.seek(0, 2)

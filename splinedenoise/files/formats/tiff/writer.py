@@ -13,15 +13,17 @@ from ....errors import InputError
 from ....levels import type_range
 from ... import exif
 from ...image import MODEL_CHANNELS, Image
-from ...metadata import TiffNotes
+from ...metadata import GDAL_NODATA, TiffNotes
 from ..codec import WriteJob
 from .photometric import negative
-from .tags import write_exif
+from .tags import COLOUR_MAP, DESCRIPTION, IPTC, XMP, is_caption, write_exif
 
 _PHOTOMETRIC = {"grey": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 # Offsets in classic TIFF have 32 bits. The margin is for tags.
 _CLASSIC_BYTES = 2**32 - 2**25
 _PAGE_BYTES = 1024
+_LARGEST_RATIONAL = 2**32 - 1
+_NO_NOTES = TiffNotes("", None)
 _STACK_LINES = re.compile(r"^(images|channels|slices|frames|hyperstack|mode)=.*\n?", re.MULTILINE)
 _OME_TYPE = re.compile(r'(<(?:\w+:)?Pixels\b[^>]*?\sType=)"\w+"')
 _OME_BITS = re.compile(r'(<(?:\w+:)?Pixels\b[^>]*?\sSignificantBits=)"\d+"')
@@ -42,27 +44,52 @@ class _WithoutDescriptor(io.BufferedIOBase):
 
 def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
     first = next(frames)
-    metadata = first.metadata
-    page_bytes = first.pixels.nbytes + len(metadata.icc_profile or b"") + len(metadata.exif or b"") + _PAGE_BYTES
-    is_big = job.count * page_bytes > _CLASSIC_BYTES
-    is_imagej = metadata.tiff is not None and metadata.tiff.is_imagej
-    frames = chain([first], frames)
+    metadata, notes = first.metadata, first.metadata.tiff or _NO_NOTES
+    carried = (metadata.icc_profile, metadata.exif, metadata.xmp, *(tag[3] for tag in notes.other_tags))
+    is_big = job.count * (first.pixels.nbytes + sum(len(part or ()) for part in carried) + _PAGE_BYTES) > _CLASSIC_BYTES
+    # ImageJ expects the frames back to back, all under the tags of the first. It reads no BigTIFF.
+    is_run = notes.is_imagej and "bitspersample" not in _layout(first) and first.pixels.dtype != bool
+    pages = [first] if is_run and is_big else chain([first], frames)
     del first
 
-    with TiffWriter(cast(BinaryIO, _WithoutDescriptor(file)), bigtiff=is_big, byteorder="<", ome=False) as writer:
-        for index, image in enumerate(frames):
+    stream = cast(BinaryIO, _WithoutDescriptor(file))
+    with TiffWriter(stream, bigtiff=is_big and not is_run, byteorder="<", ome=False) as writer:
+        for index, image in enumerate(pages):
             if not is_big and file.tell() + image.pixels.nbytes > _CLASSIC_BYTES:
                 raise InputError("pages much larger than the first took the TIFF past 4 GB; split the stack")
+            own = image.metadata.tiff or _NO_NOTES
+            before, after = own.previews if own.layout and own.layout[0] == job.count else ((), ())
+            _write_previews(writer, before)
             options = _layout(image)
-            # ImageJ expects the frames back to back, all under the tags of the first.
-            if index == 0 or not is_imagej:
+            if index == 0 or not notes.is_imagej:
                 options |= _tags(writer, image, job)
-            pixels, notes = image.pixels, image.metadata.tiff
-            if is_imagej and notes and notes.min_is_white and image.channels == 1:
-                # There it is only a way of display, and the calibration applies to the stored values.
-                pixels, options["photometric"] = negative(pixels, _stored_white(image, notes)), "miniswhite"
-            contiguous = is_imagej and "bitspersample" not in options and pixels.dtype != bool
-            writer.write(pixels, contiguous=contiguous, metadata=None, software="splinedenoise", **options)
+            elif not set(own.other_tags) <= set(notes.other_tags):
+                job.note_loss("dropped the instrument tags of all pages but the first")
+            writer.write(_stored(image), contiguous=is_run, metadata=None, **options)
+            _write_previews(writer, after)
+    file.seek(0, io.SEEK_END)
+    for image in frames:
+        pixels = _stored(image)
+        file.write(pixels.astype(pixels.dtype.newbyteorder("<"), copy=False).tobytes())
+
+
+def _write_previews(writer: TiffWriter, previews: tuple[np.ndarray, ...]) -> None:
+    for pixels in previews:
+        photometric = "rgb" if pixels.ndim == 3 and {3, 4} & {pixels.shape[0], pixels.shape[2]} else "minisblack"
+        writer.write(pixels, subfiletype=1, photometric=photometric, metadata=None, software=False)
+
+
+def _is_inverted(image: Image) -> bool:
+    """In ImageJ's files that is only a way of display, and the calibration applies to the stored values."""
+    notes = image.metadata.tiff or _NO_NOTES
+    return notes.is_imagej and notes.min_is_white and image.channels == 1
+
+
+def _stored(image: Image) -> np.ndarray:
+    notes = image.metadata.tiff or _NO_NOTES
+    if _is_inverted(image):
+        return negative(image.pixels, _stored_white(image, notes))
+    return np.moveaxis(image.pixels, -1, 0) if notes.is_planar and image.channels > 1 else image.pixels
 
 
 def _stored_white(image: Image, notes: TiffNotes) -> float | None:
@@ -72,45 +99,59 @@ def _stored_white(image: Image, notes: TiffNotes) -> float | None:
 
 
 def _layout(image: Image) -> dict[str, Any]:
-    bands = image.channels - MODEL_CHANNELS[image.model] - image.has_alpha
-    options: dict[str, Any] = {"photometric": _PHOTOMETRIC[image.model]}
+    notes, bands = image.metadata.tiff or _NO_NOTES, image.channels - MODEL_CHANNELS[image.model] - image.has_alpha
+    options: dict[str, Any] = {"photometric": "miniswhite" if _is_inverted(image) else _PHOTOMETRIC[image.model]}
     if image.channels > 1:
         options |= {
-            "planarconfig": "contig",
+            "planarconfig": "separate" if notes.is_planar else "contig",
             "extrasamples": ["unspecified"] * bands + ["unassalpha"] * image.has_alpha,
         }
     if image.pixels.dtype.kind == "u" and image.white is not None:
         bits = int(image.white).bit_length()
         if bits != 8 * image.pixels.itemsize:
             options["bitspersample"] = bits
+    if image.white == 255 and image.channels == 1 and len(notes.lookup_table) == 3 * 256 and not _is_inverted(image):
+        options |= {"photometric": "palette", "colormap": np.array(notes.lookup_table, np.uint16).reshape(3, -1)}
     return options
 
 
 def _tags(writer: TiffWriter, image: Image, job: WriteJob) -> dict[str, Any]:
-    metadata = image.metadata
-    options: dict[str, Any] = {"iccprofile": metadata.icc_profile, "extratags": []}
+    metadata, notes = image.metadata, image.metadata.tiff or _NO_NOTES
+    from_exif = write_exif(writer, metadata.exif) if metadata.exif else []
+    if from_exif is None:
+        job.note_loss("dropped the EXIF data, which is damaged")
+    tags = [*(tag for tag in from_exif or () if tag[0] != DESCRIPTION), *notes.geo_tags, *notes.other_tags]
+    tags += [
+        (code, "B", len(block), block, False) for code, block in ((XMP, metadata.xmp), (IPTC, metadata.iptc)) if block
+    ]
+    if metadata.nodata is not None and not np.isnan(metadata.nodata):
+        tags.append((GDAL_NODATA, "s", 0, f"{metadata.nodata:.17g}", False))
+    if notes.lookup_table and "colormap" not in _layout(image):
+        tags.append((COLOUR_MAP, "H", len(notes.lookup_table), notes.lookup_table, False))
+    if notes.layout and notes.layout[0] == job.count:
+        tags += notes.imagej_tags
+    captions = [*(tag[3] for tag in from_exif or () if tag[0] == DESCRIPTION), metadata.comment.encode()]
+    options = {
+        "description": _description(image, notes, job).encode() or b"\n".join(filter(None, captions)) or None,
+        "software": notes.software.encode() or "splinedenoise",
+        "iccprofile": metadata.icc_profile,
+        "extratags": tags,
+    }
     if resolution := metadata.resolution:
-        options |= {"resolution": resolution[:2], "resolutionunit": exif.UNIT_CODES[resolution.unit]}
-    if metadata.exif:
-        exif_tags = write_exif(writer, metadata.exif)
-        if exif_tags is None:
-            job.note_loss("dropped the EXIF data, which is damaged")
-        options["extratags"] += exif_tags or []
-    if notes := metadata.tiff:
-        description = notes.description
-        same_count = notes.layout is not None and notes.layout[0] == job.count
-        options["extratags"] += notes.geo_tags
-        if notes.is_imagej and same_count:
-            options["extratags"] += notes.imagej_tags
-        elif notes.is_imagej:
-            description = _STACK_LINES.sub("", description).rstrip("\n") + f"\nimages={job.count}\n"
-        elif notes.layout and notes.layout[:2] == (job.count, image.pixels.shape) and image.pixels.dtype == "float32":
-            description = _OME_BITS.sub(r'\1"32"', _OME_TYPE.sub(r'\1"float"', description))
-        elif notes.layout != (job.count, image.pixels.shape, str(image.pixels.dtype)):
-            # tifffile's JSON and OME's XML give the shape, and would now make readers misread the pages.
-            if description.rstrip().endswith("OME>"):
-                job.note_loss("dropped the OME description")
-            if description.startswith(("{", "<", "shape=")):
-                description = ""
-        options["description"] = description.encode() or None
+        if max(resolution[:2]) < _LARGEST_RATIONAL:
+            return options | {"resolution": resolution[:2], "resolutionunit": exif.UNIT_CODES[resolution.unit]}
+        job.note_loss("dropped the resolution")
     return options
+
+
+def _description(image: Image, notes: TiffNotes, job: WriteJob) -> str:
+    """The page's own, for as long as it is true."""
+    text, (count, shape, dtype) = notes.description, notes.layout or (None, None, None)
+    if notes.is_imagej:
+        return text if count == job.count else _STACK_LINES.sub("", text).rstrip("\n") + f"\nimages={job.count}\n"
+    if (count, shape) == (job.count, _stored(image).shape) and image.pixels.dtype.name in (dtype, "float32"):
+        return text if dtype == image.pixels.dtype.name else _OME_BITS.sub(r'\1"32"', _OME_TYPE.sub(r'\1"float"', text))
+    # tifffile's JSON and OME's XML give the shape, and would now make readers misread the pages.
+    if notes.says_more_than_shape:
+        job.note_loss(f"dropped the {'OME' if text.rstrip().endswith('OME>') else 'TIFF'} description")
+    return text if is_caption(text) else ""

@@ -1,0 +1,74 @@
+"""A job's open files: the frames, and the mask and the clean reference that go with each."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..errors import FileError, InputError
+from ..files import Image, ImageFile
+from ..metrics import PsnrMeter
+from ..pipeline.entrance import Given
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A single frame of a mask or a reference serves for all. With `alpha_is_data`, alpha is one more band."""
+
+    frames: ImageFile
+    masks: ImageFile | None
+    references: ImageFile | None
+    alpha_is_data: bool
+    _with_alpha: set[int] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        for companion in self.files[1:]:
+            if len(companion) not in (1, len(self.frames)):
+                cause = f"has {len(companion)} frames, but {self.frames.name} has {len(self.frames)}"
+                raise FileError(companion.name, cause)
+
+    @property
+    def files(self) -> list[ImageFile]:
+        return [file for file in (self.frames, self.masks, self.references) if file is not None]
+
+    def given(self, index: int) -> Given[Image]:
+        frame = self.frames.frame(index)
+        self._with_alpha.update([index] * frame.has_alpha)
+        frame = self._as_data(frame)
+        return Given(frame, _flags(_frame(self.masks, index), frame, self.masks.name) if self.masks else None)
+
+    def clean(self, index: int) -> Image | None:
+        return self._as_data(_frame(self.references, index)) if self.references else None
+
+    def measure(self, meter: PsnrMeter, clean: Image, test: Image, like: Image) -> None:
+        assert self.references is not None
+        try:
+            meter.add_frames(clean, test, like)
+        except InputError as error:
+            raise FileError(self.references.name, error) from error
+
+    def _as_data(self, frame: Image) -> Image:
+        return replace(frame, has_alpha=False) if self.alpha_is_data else frame
+
+    def as_read(self, result: Image, index: int) -> Image:
+        """A frame's result with the alpha that the frame has in the file."""
+        return replace(result, has_alpha=index in self._with_alpha) if self.alpha_is_data else result
+
+
+def _frame(companion: ImageFile, index: int) -> Image:
+    return companion.frame(index % len(companion))
+
+
+def _flags(drawn: Image, frame: Image, name: str) -> np.ndarray:
+    """A mask with the frame's channels marks single samples, unless it is painted all in one colour."""
+    (height, width), expected = drawn.pixels.shape[:2], frame.pixels.shape[:2]
+    if (height, width) != expected:
+        raise FileError(name, f"the mask is {width} x {height}, but the image {expected[1]} x {expected[0]}")
+    flags = np.atleast_3d(drawn.colour != 0)
+    if drawn.alpha is not None:
+        flags &= drawn.alpha[..., None] != 0
+    marked = np.any(flags, axis=2)
+    if not marked.any() and drawn.alpha is not None:
+        warnings.warn(f"{name}: the mask marks nothing; paint bad pixels in any colour but black", stacklevel=2)
+    one_colour = (flags[marked] == flags[marked][:1]).all()
+    return flags if flags.shape == frame.colour.shape and not one_colour else marked

@@ -1,0 +1,26 @@
+"""Putting the frames of a hyperstack, which are denoised one stack at a time, back in the file's order."""
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+def in_order(numbered: Iterable[tuple[int, Item]], folder: Path | None) -> Iterator[Item]:
+    """The items numbered 0, 1 and so on. Those that come early wait in a temporary file in `folder`."""
+    waiting: dict[int, int] = {}
+    due = 0
+    with tempfile.TemporaryFile(dir=folder) as spool:
+        for number, item in numbered:
+            if number != due:
+                waiting[number] = spool.seek(0, 2)
+                pickle.dump(item, spool)
+                continue
+            yield item
+            while (due := due + 1) in waiting:
+                spool.seek(waiting.pop(due))
+                yield pickle.load(spool)
+            spool.truncate(spool.seek(0, 2) if waiting else 0)

@@ -1,0 +1,53 @@
+"""Marks that are in one frame of a stack alone, on ground that its neighbours share: zingers and cosmic rays.
+
+They may look just like stars. A spot that moves is near by in both neighbours, and stays.
+"""
+
+import numpy as np
+
+from ..noise.model import NoiseModel
+from ..noise.windows import window_max, window_sum
+from .relief import patches_around
+
+# Deviations: a flash's peak is this far above both neighbouring frames, and its skirt this far above one.
+_PEAK, _SKIRT = 6, 2.8
+# Pixels: how far its skirt reaches, and how far a spot may move in a frame.
+_SKIRT_REACH, _MOVEMENT = 4, 8
+# An echo in either neighbour proves it real: this share of its height, less so many deviations that might hide it.
+# In the first or last frame it may be the tip of something beyond, whose echo is fainter.
+_ECHO, _ECHO_AT_AN_END = (0.2, 0.5), (0.09, 2)
+# So does this share of its height near by in both.
+_ECHO_NEAR_BY = 0.5
+# Within so many pixels, this share of the samples differs between the frames by under so many deviations, plus this
+# share of its height. Otherwise it is part of something that moves.
+_SURROUNDINGS, _MOSTLY, _CALM, _CALM_SHARE = 12, 0.8, 2.6, 0.05
+# Pixels across the window whose mean stands in for an unusable sample.
+_FILL = 5
+
+
+def find_flashes(frames: np.ndarray, usable: np.ndarray, noise: NoiseModel, is_at_an_end: bool) -> np.ndarray:
+    """The flashes' samples in the first of three planes. The others are the frames nearest to it."""
+    around = window_sum(frames * usable, _FILL) / (window_sum(usable, _FILL) + 1e-6) if not usable.all() else frames
+    own, before, after = np.where(usable, frames, around)
+    lower, upper = np.minimum(before, after), np.maximum(before, after)
+    sigma = np.broadcast_to(noise.least_scale(upper), own.shape)
+    peaks = usable.all(axis=0) & (own - upper > _PEAK * sigma)
+    if peaks.any():
+        at = np.nonzero(peaks & (own == window_max(own, 3)))
+        ground = np.median(patches_around(own, at, _SKIRT_REACH + 2, 2), axis=1)
+        height, (echo, hidden) = own[at] - ground, _ECHO_AT_AN_END if is_at_an_end else _ECHO
+        near_by = np.minimum(*(window_max(other, 2 * _MOVEMENT + 1)[at] for other in (before, after)))
+        change = patches_around(np.maximum(own - lower, upper - own), at, _SURROUNDINGS, 3)
+        peaks[:] = False
+        peaks[at] = (
+            (height > _PEAK * noise.least_scale(ground + height / 3))
+            & (upper[at] - ground < echo * height - hidden * sigma[at])
+            & (near_by - ground < _ECHO_NEAR_BY * height + _SKIRT * sigma[at])
+            & (np.quantile(change, _MOSTLY, axis=1) < _CALM * sigma[at] + _CALM_SHARE * height)
+        )
+    raised = own - lower > _SKIRT * sigma
+    found = peaks
+    for _ in range(_SKIRT_REACH if peaks.any() else 0):
+        found = window_max(found, 3) & raised
+    # The rim of anything wider than a pixel is too faint to see, and still too bright to fill from.
+    return found | window_max(found & (window_sum(found, 3) > 2), 3) if found.any() else found

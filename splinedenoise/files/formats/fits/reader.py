@@ -1,0 +1,131 @@
+"""Finding the science images of a FITS file, and reading them plane by plane."""
+
+import io
+import math
+import re
+import warnings
+from bisect import bisect_right
+from itertools import accumulate
+from typing import Any, BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from ....errors import InputError
+from ...image import Image
+from ...metadata import FITS_HEADER, Metadata, Native
+from ..axes import stacks_in
+from ..codec import Frames, TruncatedError, read_array
+from ..limits import Shape, checked_shapes, file_size
+from .units import BLOCK, Place, Scaling
+
+_SCIENCE = re.compile(r"(.*[._ -])?(SCI|SCIENCE|DATA|FLUX)([._ -]?\d+)?")
+_COMPANION = re.compile(
+    r"(.*[._ -])?(ERRS?|ERROR|I?VAR|VARIANCE|INVVAR|UNC|UNCERT|UNCERTAINTY|SIG|SIGMA|STD|RMS|NOISE|STAT"
+    r"|WHT|WGT|WEIGHTS?|DQ|QUAL|QUALITY|MASK|MSK|BPM|FLAGS?|CTX|CON|SAMP|TIME|EXP|EXPOSURE|COVERAGE|AREA"
+    r"|PSF|WAVE|WCSDVARR|D2IMARR)([._ -].*|\d+)?"
+)
+_COMPANION_CLASSES = ("ERROR", "QUALITY")
+_MOST_AXES = 999
+
+
+class _ReadOnly(io.RawIOBase):
+    """astropy refuses a temporary file for being writable."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return self._file.read(-1 if size is None else size)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        return self._file.seek(offset, whence)
+
+
+def read(file: BinaryIO, max_pixels: int) -> Frames:
+    with warnings.catch_warnings(action="ignore"):  # damage is refused below, and odd cards are carried as they are
+        _check_axes(file)
+        units = list(fits.open(_ReadOnly(file), memmap=False, do_not_scale_image_data=True))
+        spans = [
+            (info["hdrLoc"], info["datLoc"], info["datLoc"] + info["datSpan"]) for info in (u.fileinfo() for u in units)
+        ]
+        _check_complete(file, units[-1], spans[-1])
+        science = _science(units)
+        runs = [_planes(units[at].header) for at in science]
+        shapes = checked_shapes(file, runs, max_pixels)
+    firsts = list(accumulate((count for count, _ in runs), initial=0))
+
+    def passengers(start: int, end: int) -> bytes:
+        file.seek(start)
+        return file.read(end - start).ljust(end - start, b"\0")
+
+    def decode(index: int) -> Image:
+        number = bisect_right(firsts, index) - 1
+        at, plane, (count, shape) = science[number], index - firsts[number], runs[number]
+        before = passengers(spans[science[number - 1]][2] if number else 0, spans[at][0]) if plane == 0 else b""
+        after = passengers(spans[at][2], spans[-1][2]) if index == len(shapes) - 1 else b""
+        with warnings.catch_warnings(action="ignore"):
+            header, compression = units[at].header, getattr(units[at], "compression_type", "")
+            place = Place(header.tostring(), plane, count, len(shapes), compression, before, after)
+            return _as_image(_stored(file, units[at], spans[at][1], plane, shape), header, place)
+
+    def stacks() -> list[list[int]]:
+        leading = [units[at].shape[: -2 - (shape[2] > 1)] for at, (_, shape) in zip(science, runs, strict=True)]
+        found = (stacks_in("Q" * len(lengths), lengths) for lengths in leading)
+        return [[first + index for index in stack] for first, own in zip(firsts, found, strict=False) for stack in own]
+
+    return Frames(shapes, lambda start: map(decode, range(start, len(shapes))), stacks)
+
+
+def _check_axes(file: BinaryIO) -> None:
+    """astropy would loop over any number that is declared."""
+    declared = re.search(rb"NAXIS   = *(\d+)", file.read(BLOCK))
+    if not declared or int(declared[1]) > _MOST_AXES:
+        raise InputError("the FITS header is truncated or damaged")
+    file.seek(0)
+
+
+def _check_complete(file: BinaryIO, last: Any, span: tuple[int, int, int]) -> None:
+    """astropy passes over a unit whose header is cut or damaged. Some cameras leave out the last padding."""
+    size = file_size(file)
+    is_plain = not isinstance(last, fits.CompImageHDU)
+    if size < (span[1] + last.size if is_plain else span[2]):
+        raise TruncatedError
+    file.seek(span[2])
+    if b"XTENSION".startswith(file.read(8) or b"none"):
+        raise TruncatedError("the FITS file is truncated, or the header of an extension is damaged")
+
+
+def _science(units: list[Any]) -> list[int]:
+    """The images that are named as science, or else all but variances, flags and the like."""
+    images = [at for at, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1 and all(unit.shape)]
+    if not images:
+        raise InputError("this FITS file holds no image")
+    kept = [at for at in images if units[at].header.get("HDUCLAS2") not in _COMPANION_CLASSES]
+    kept = [at for at in kept if not _COMPANION.fullmatch(units[at].name.upper())]
+    named = [at for at in kept if _SCIENCE.fullmatch(units[at].name.upper())]
+    return [at for at in kept if at in named or at == 0 or not named] or images[:1]
+
+
+def _planes(header: Any) -> tuple[int, Shape]:
+    width, height, *others = (header[f"NAXIS{axis + 1}"] for axis in range(header["NAXIS"]))
+    channels = 3 if others[:1] == [3] and str(header.get("CTYPE3")).strip() == "RGB" else 1
+    return math.prod(others) // channels, (height, width, channels)
+
+
+def _stored(file: BinaryIO, unit: Any, start: int, plane: int, shape: Shape) -> np.ndarray:
+    """Shaped (channel, row, column)."""
+    layout = (shape[2], *shape[:2])
+    if isinstance(unit, fits.CompImageHDU):
+        where = np.unravel_index(plane, (1, *unit.shape[: -2 - (shape[2] > 1)]))[1:]
+        return np.reshape(unit.section[(*map(int, where), ...)], layout)
+    dtype = Scaling.of_header(unit.header).stored.newbyteorder(">")
+    return read_array(file, start + plane * math.prod(shape) * dtype.itemsize, layout, dtype)
+
+
+def _as_image(stored: np.ndarray, header: Any, place: Place) -> Image:
+    scaling = Scaling.of_header(header)
+    is_mosaic = header["NAXIS"] == 2 or header["NAXIS3"] != 3
+    is_mosaic &= sorted(str(header.get("BAYERPAT", "")).strip().upper()) == ["B", "G", "G", "R"]
+    metadata = Metadata(nodata=scaling.nodata, is_mosaic=is_mosaic, native=Native(FITS_HEADER, place))
+    return Image.from_array(np.ascontiguousarray(np.moveaxis(scaling.values(stored), 0, -1)), metadata=metadata)

@@ -1,0 +1,109 @@
+"""What a frame remembers of its header-and-data unit, and how that unit's numbers stand for values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ....levels import cast, holds
+
+BLOCK = 2880
+
+
+@dataclass(frozen=True)
+class Place:
+    """Plane number `plane` of `planes`, under this `header`, in a file of `frames` frames.
+
+    The units `before` and `after` it pass through as they are. `compression` names a tile compression, or is empty.
+    """
+
+    header: str = field(repr=False)
+    plane: int
+    planes: int
+    frames: int
+    compression: str
+    before: bytes = field(repr=False)
+    after: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """`value = zero + scale * stored`. Integers that merely change their sign stay integers."""
+
+    stored: np.dtype
+    scale: float = 1
+    zero: float = 0
+    blank: int | None = None
+
+    @classmethod
+    def of_header(cls, header: Any) -> "Scaling":
+        bits, blank = header["BITPIX"], header.get("BLANK")
+        stored = np.dtype("u1" if bits == 8 else f"{'i' if bits > 0 else 'f'}{abs(bits) // 8}")
+        return cls(
+            stored,
+            header.get("BSCALE", 1),
+            header.get("BZERO", 0),
+            blank if bits > 0 and isinstance(blank, int) else None,
+        )
+
+    @classmethod
+    def of_type(cls, dtype: np.dtype, nodata: float | None) -> "Scaling":
+        if dtype.kind == "f":
+            return cls(np.promote_types(dtype, np.float32))
+        stored = np.dtype("u1" if dtype.itemsize == 1 else f"i{dtype.itemsize}")
+        zero = int(np.iinfo(dtype).min) - int(np.iinfo(stored).min)
+        is_level = (
+            nodata is not None and float(nodata).is_integer() and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max
+        )
+        return cls(stored, 1, zero, int(nodata or 0) - zero if is_level else None)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """Of the values."""
+        if self.scale == 1 and self.zero == 0:
+            return self.stored
+        if self.stored.kind != "f" and self.scale == 1:
+            flipped = np.dtype("i1" if self.stored.itemsize == 1 else f"u{self.stored.itemsize}")
+            if self.zero == Scaling.of_type(flipped, None).zero:
+                return flipped
+        return np.dtype(float)
+
+    @property
+    def nodata(self) -> float | None:
+        return np.nan if self.dtype.kind == "f" else None if self.blank is None else self.blank + self.zero
+
+    @property
+    def cards(self) -> dict[str, float | None]:
+        """None for one that must not be there."""
+        is_scaled = (self.scale, self.zero) != (1, 0)
+        return {
+            "BITPIX": self.stored.itemsize * (-8 if self.stored.kind == "f" else 8),
+            "BSCALE": self.scale if is_scaled else None,
+            "BZERO": self.zero if is_scaled else None,
+            "BLANK": self.blank,
+        }
+
+    def values(self, stored: np.ndarray) -> np.ndarray:
+        stored = stored.astype(self.stored, copy=False)
+        if self.dtype.kind != "f" or (self.scale, self.zero) == (1, 0):
+            return _with_sign_of(stored, self.dtype)
+        return np.where(stored == self.blank, np.nan, self.zero + self.scale * stored.astype(float))
+
+    def store(self, values: np.ndarray, nodata: float | None) -> np.ndarray:
+        if values.dtype.kind != "f":
+            return _with_sign_of(values, self.stored)
+        missing = np.isnan(values) if nodata is None else holds(values, nodata)
+        stored = cast(values if (self.scale, self.zero) == (1, 0) else (values - self.zero) / self.scale, self.stored)
+        if self.blank is not None:
+            # A measurement must not turn into a void.
+            stored = np.where(stored == self.blank, self.blank + (1 if self.blank <= 0 else -1), stored)
+        void = np.nan if self.stored.kind == "f" else self.blank or 0
+        return np.where(missing, void, stored).astype(self.stored, copy=False)
+
+
+def _with_sign_of(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Integers moved by half of their range, if the type differs."""
+    if numbers.dtype == dtype:
+        return numbers
+    unsigned = np.dtype(f"u{dtype.itemsize}")
+    return (numbers.view(unsigned) ^ unsigned.type(1 << (8 * dtype.itemsize - 1))).view(dtype)

@@ -1,0 +1,82 @@
+"""JPEG 2000, through imagecodecs. Always written lossless."""
+
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from ...errors import InputError
+from .. import exif
+from ..image import Image
+from ..metadata import JP2_BOXES, Metadata, Native
+from .boxes import box, boxes_in
+from .codec import Frames, WriteJob, logged_by
+from .limits import checked_shapes
+
+_CODESTREAM = b"\xff\x4f\xff\x51"
+# After that: the grid's far and near corners, the number of components, and the first one's sign and bits.
+_SIZE = struct.Struct(">8xIIII16xHB")
+_XMP_UUID, _EXIF_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"JpgTiffExif->JP2"
+_HAS_PROFILE = (b"\x02", b"\x03")
+# Georeferencing and the like.
+_CARRIED = (b"uuid", b"xml ", b"asoc", b"jp2i")
+
+
+def read(file: BinaryIO, max_pixels: int) -> Frames:
+    content = file.read()
+    boxes = [(b"jp2c", memoryview(content))] if content.startswith(_CODESTREAM) else list(boxes_in(content))
+    stream = next((body for kind, body in boxes if kind == b"jp2c"), None)
+    if stream is None:
+        raise InputError("the file is truncated: it holds no picture")
+    right, bottom, left, top, channels, depth = _SIZE.unpack_from(stream)
+    shapes = checked_shapes(file, [(1, (bottom - top, right - left, channels))], max_pixels)
+
+    def decode(_: int) -> Iterator[Image]:
+        with logged_by("imagecodecs"):
+            pixels = imagecodecs.jpeg2k_decode(content, planar=False)
+        is_plain = pixels.dtype.kind == "u" and np.atleast_3d(pixels).shape[2] == channels
+        yield _with_metadata(pixels, 2 ** (depth + 1) - 1 if is_plain else None, boxes)
+
+    return Frames(shapes, decode)
+
+
+def _with_metadata(pixels: np.ndarray, white: float | None, boxes: list[tuple[bytes, memoryview]]) -> Image:
+    header = [inner for kind, body in boxes if kind == b"jp2h" for inner in boxes_in(body)]
+    profile = next((bytes(body[3:]) for kind, body in header if kind == b"colr" and body[:1] in _HAS_PROFILE), None)
+    known = {bytes(body[:16]): bytes(body[16:]) for kind, body in boxes if kind == b"uuid"}
+    others = tuple(
+        (kind, bytes(body)) for kind, body in boxes if kind in _CARRIED and body[:16] not in (_XMP_UUID, _EXIF_UUID)
+    )
+    inner = tuple((kind, bytes(body)) for kind, body in header if kind == b"res ")
+    native = Native(JP2_BOXES, (inner, others)) if inner or others else None
+    metadata = Metadata(icc_profile=profile, xmp=known.get(_XMP_UUID), native=native)
+    return exif.with_exif(Image.from_array(pixels, white=white, metadata=metadata), known.get(_EXIF_UUID))
+
+
+def write(file: BinaryIO, frames: Iterator[Image], job: WriteJob) -> None:
+    (image,) = frames
+    metadata, is_bare = image.metadata, job.extension in (".j2k", ".j2c")
+    encoded = imagecodecs.jpeg2k_encode(
+        np.ascontiguousarray(image.pixels), level=0, reversible=True, planar=False,
+        codecformat="j2k" if is_bare else "jp2",
+        colorspace="GRAY" if image.model == "grey" else "SRGB", bitspersample=int(image.white or 0).bit_length(),
+    )  # fmt: skip
+    if is_bare:
+        for name in metadata.kinds():
+            job.note_loss(f"dropped the {name}")
+        file.write(encoded)
+        return
+    inner, others = metadata.native_content(JP2_BOXES) or ((), ())
+    known = {_XMP_UUID: metadata.xmp, _EXIF_UUID: exif.with_resolution(metadata.exif, metadata.resolution)}
+    for kind, body in boxes_in(bytes(encoded)):
+        if kind != b"jp2h":
+            file.write(box(kind, body))
+            continue
+        header = {name: bytes(part) for name, part in boxes_in(body)} | dict(inner)
+        if metadata.icc_profile:
+            header[b"colr"] = b"\x02\x00\x00" + metadata.icc_profile
+        file.write(box(kind, b"".join(box(*part) for part in header.items())))
+        file.writelines(box(b"uuid", uuid + part) for uuid, part in known.items() if part)
+        file.writelines(box(*other) for other in others)

@@ -1,0 +1,52 @@
+"""A stack that is one array."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...results import Denoised
+from ..entrance import Given
+from ..settings import Settings
+from .slabs import denoise_stack
+
+
+def denoise_array_stack(
+    given: Given[np.ndarray],
+    axis: int,
+    settings: Settings,
+    threads: int | None,
+    progress: Callable[[int, int], None] | None,
+) -> Denoised[np.ndarray]:
+    """The frames lie along `axis`. A mask or alpha has that axis too, or serves for all frames."""
+    array = given.image
+    if array.ndim not in (3, 4) or not -array.ndim <= axis < array.ndim or not array.size:
+        raise InputError(
+            f"frame_axis {axis} needs frames, rows, columns and perhaps channels, not the shape {array.shape}"
+        )
+    axis %= array.ndim
+    frames = np.moveaxis(array, axis, 0)
+    masks, alphas = (_for_each_frame(flags, array.shape, axis) for flags in (given.mask, given.alpha))
+
+    def read(index: int) -> Given[np.ndarray]:
+        return replace(given, image=frames[index], mask=masks[index], alpha=alphas[index])
+
+    image = np.empty(array.shape, np.float32 if settings.as_float else array.dtype)
+    replaced, removed = np.empty(array.shape, bool), {kind: np.empty(array.shape, bool) for kind in settings.remove}
+    gaps, results = 0, []
+    for index, (_, result) in enumerate(denoise_stack(read, range(len(frames)), settings, threads)):
+        wholes, parts = (image, replaced, *removed.values()), (result.image, result.replaced, *result.removed.values())
+        for whole, part in zip(wholes, parts, strict=True):
+            np.moveaxis(whole, axis, 0)[index] = part
+        gaps += result.gaps
+        results.append(replace(result, image=image, replaced=replaced, removed=removed))
+        if progress:
+            progress(index + 1, len(frames))
+    return replace(max(results, key=lambda result: result.frame_weight or 0), gaps=gaps)
+
+
+def _for_each_frame(flags: np.ndarray | None, shape: tuple[int, ...], axis: int) -> list[np.ndarray | None]:
+    if flags is not None and np.shape(flags) in (shape, shape[:-1] if len(shape) == 4 and axis < 3 else shape):
+        return list(np.moveaxis(np.asarray(flags), axis, 0))
+    return [flags] * shape[axis]

@@ -1,0 +1,61 @@
+"""How many nodes a mesh gets along each axis."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..machine import free_memory
+from ..spline.banded import band_width
+from ..spline.solver import BAND_ENTRIES
+
+Shape = tuple[int, ...]
+
+# For a curve, and for more dimensions: the fewest nodes in all, and the most along an axis, of a mesh with equal sides.
+_CURVE, _SURFACE = (256, 1025), (4096, 257)
+# Nodes. With fewer along an axis, there could be no bend along it.
+_FEWEST_ALONG = 3
+
+
+def reach_of(penalty: str) -> int:
+    return 2 if penalty == "biharmonic" else 1
+
+
+def asked_shape(mesh: int | Sequence[int], varies: np.ndarray, penalty: str) -> Shape:
+    """The nodes along each coordinate that varies."""
+    asked, ndim = np.atleast_1d(mesh), max(int(varies.sum()), 1)
+    if asked.dtype.kind not in "iu" or asked.shape not in ((1,), varies.shape) or (varies & (asked < 2)).any():
+        raise InputError(f"the mesh needs one whole number, or {len(varies)}, each at least 2; not {mesh}")
+    shape = tuple(np.broadcast_to(asked, varies.shape)[varies].tolist())
+    # With room to spare: the matrix, its copies and the coarser levels.
+    bytes_per_node = 300 + 70 * 3**ndim * (1 + 2 * ndim / 3 * (reach_of(penalty) - 1))
+    most_nodes = free_memory() / 2 / bytes_per_node
+    if math.prod(shape) > most_nodes:
+        size, fits = " x ".join(map(str, shape)), int(most_nodes ** (1 / ndim))
+        raise InputError(f"a mesh of {size} nodes is too large for this machine's memory; {fits} per axis would fit")
+    return shape
+
+
+def usual_shape(ndim: int, count: int, penalty: str) -> Shape:
+    """Equal sides, and about two nodes for each sample, within what an exact solve does quickly."""
+    fewest, most = _CURVE if ndim == 1 else _SURFACE
+    nodes = min(round(max(2 * count, fewest) ** (1 / ndim)) + 1, most)
+    while nodes > _FEWEST_ALONG and nodes**ndim * band_width((nodes,) * ndim, reach_of(penalty)) > BAND_ENTRIES / 2:
+        nodes -= 1
+    return (nodes,) * ndim
+
+
+def shape_for(aspect: Sequence[float], nodes: float, penalty: str, most_work: float) -> Shape:
+    """About so many `nodes` in cells that are square at this `aspect`, or fewer if a solve would take too much work."""
+    while True:
+        side = (nodes / math.prod(aspect)) ** (1 / len(aspect))
+        shape = tuple(max(round(side * length) + 1, _FEWEST_ALONG) for length in aspect)
+        if work_of(shape, penalty) <= most_work or max(shape) == _FEWEST_ALONG:
+            return shape
+        nodes *= 0.9
+
+
+def work_of(shape: Shape, penalty: str) -> float:
+    """The multiplications in an exact solve."""
+    return math.prod(shape) * band_width(shape, reach_of(penalty)) ** 2

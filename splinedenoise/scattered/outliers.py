@@ -1,0 +1,69 @@
+"""Samples that are no measurement of the function: blunders, and codes such as -9999.
+
+As in an image, a sample is judged against the scatter around it, so that a sharp peak is no outlier.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .evidence import Data
+
+# The neighbours that a sample is first compared with, and whose scatter it is judged by.
+_NEIGHBOURS = 8
+# Deviations: from the neighbours' median at first, from the spline of the others afterwards, and for a gross outlier.
+_SUSPECT, _OUT, _GROSS = 4, 5, 8
+_ROUNDS = 4
+# The median absolute value of a standard normal, and the least deviation, as a share of the values' spread.
+_MEDIAN_ABSOLUTE, _LEAST_DEVIATION = 0.6745, 1e-3
+# What programs write for no data. It is taken so if it is this many times the range of the rest beyond it.
+_CODES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 32767, 32768, 65535)
+_HUGE, _CODE_RANGES = 1e29, 1
+
+# From the samples that are kept, each sample's residual and the fit's variance there in units of the noise's.
+Residuals = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def is_code(column: np.ndarray) -> np.ndarray:
+    """Whether each value is a customary code, far from all that are not."""
+    candidates = np.isin(np.abs(column), _CODES) | (np.abs(column) > _HUGE)
+    rest = column[~candidates]
+    if not candidates.any() or not len(rest) or not np.ptp(rest):
+        return np.zeros_like(candidates)
+    low, high = np.quantile(rest, [0.05, 0.95])
+    reach = _CODE_RANGES * (high - low or np.ptp(rest))
+    return candidates & (
+        (column < min(low - reach, rest.min())) | (column > min(high + 10 * reach, rest.max() + reach))
+    )
+
+
+def find_outliers(data: Data, residuals_of: Residuals) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    if len(data.values) <= _NEIGHBOURS:
+        return np.zeros(len(data.values), bool)
+    near, z = KDTree(data.places).query(data.places, _NEIGHBOURS + 1)[1], data.values
+    root, least = np.sqrt(data.weights / np.median(data.weights)), _LEAST_DEVIATION * _spread(z)
+    middle = np.median(z[near], axis=1)
+    scatter = np.median(np.abs(z[near] - middle[:, None]), axis=1) / _MEDIAN_ABSOLUTE
+    out = np.abs(z - middle) * np.minimum(root, 1) > _SUSPECT * np.maximum(scatter, max(np.median(scatter), least))
+    for _ in range(_ROUNDS):
+        residuals, spread = residuals_of(~out)
+        # The spline follows a sample that it was given, and is itself in doubt at one that it was not.
+        share = np.maximum(1 + np.where(out, 1, -1) * data.weights * spread, 1e-9)
+        departure = np.abs(residuals) * root / np.sqrt(share)
+        typical = max(np.median(departure[~out]) / _MEDIAN_ABSOLUTE, least)
+        out, before = departure > _OUT * np.maximum(np.median(departure[near], axis=1) / _MEDIAN_ABSOLUTE, typical), out
+        if (out == before).all():
+            break
+    return out
+
+
+def gross_outliers(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Of an ordinary fit: those far beyond both the noise and the values' own spread."""
+    noise = np.median(np.abs(residuals - np.median(residuals))) / _MEDIAN_ABSOLUTE
+    return (np.abs(residuals) > max(_GROSS * noise, _spread(values))) | is_code(values)
+
+
+def _spread(values: np.ndarray) -> float:
+    return float(np.ptp(np.quantile(values, [0.1, 0.9])) or np.ptp(values))

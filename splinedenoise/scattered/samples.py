@@ -1,0 +1,90 @@
+"""The samples of a fit, checked and brought into the box from 0 to 2 along each coordinate that varies."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .times import Units, as_numbers, columns_of, units_of
+
+# A node has 3^d neighbours, so assembly takes minutes above this.
+_MOST_DIMENSIONS = 6
+_WELL_POSED_UP_TO = {"gradient": 1, "biharmonic": 3}
+# The points' least standard deviation in the box: below the first they lie on a line or plane, and below the second
+# too near one to fix the slope across it.
+_FLAT, _NEARLY_FLAT = 1e-5, 0.03
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The points (n, d) with their values and positive weights, and the `numbers` that they had as given."""
+
+    points: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    numbers: np.ndarray
+    units: Units
+
+    @classmethod
+    def of(cls, points: ArrayLike, values: ArrayLike, weights: ArrayLike | None) -> "Samples":
+        columns = columns_of(points)
+        z: np.ndarray = np.ma.asarray(values, float).filled(np.nan)
+        where = as_numbers(columns, units_of(columns)) if columns else np.empty(0)
+        w = np.ones_like(z) if weights is None else np.asarray(weights, float)
+        if where.ndim != 2 or z.shape != where.shape[:1] or w.shape != z.shape:
+            shapes = f"{where.shape}, {z.shape} and {w.shape}"
+            raise InputError(f"expected points (n, d) with n values and weights, not {shapes}")
+        if not (np.isfinite(w) & (w >= 0)).all():
+            raise InputError("weights must be finite and not negative")
+        unusable = (w > 0) & ~(np.isfinite(where).all(axis=1) & np.isfinite(z))
+        if unusable.any():
+            raise InputError(f"sample {unusable.argmax()} is not finite; leave it out or give it weight 0")
+        if not w.any():
+            raise InputError("there are no samples to fit")
+        return cls(where, z, w, np.arange(len(z)), units_of(columns))[w > 0]
+
+    def __getitem__(self, chosen: np.ndarray) -> "Samples":
+        return Samples(self.points[chosen], self.values[chosen], self.weights[chosen], self.numbers[chosen], self.units)
+
+    @cached_property
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.points.min(axis=0), self.points.max(axis=0)
+
+    @property
+    def varies(self) -> np.ndarray:
+        return self.box[1] > self.box[0]
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """The points in the box."""
+        low, high = (end[self.varies] for end in self.box)
+        return 2 * (self.points[:, self.varies] - low) / (high - low) if len(low) else np.zeros((len(self.points), 1))
+
+    def default_penalty(self) -> str:
+        """The smoothest that the points determine."""
+        is_determined = self.places.shape[1] <= _WELL_POSED_UP_TO["biharmonic"] and self._breadth() > _NEARLY_FLAT
+        return "biharmonic" if is_determined else "mixed"
+
+    def check_geometry(self, penalty: str) -> None:
+        ndim = int(self.varies.sum())
+        if ndim > _MOST_DIMENSIONS:
+            raise InputError(f"{ndim} coordinates are too many for a mesh; at most {_MOST_DIMENSIONS} can vary")
+        if not self.varies.all():
+            axes = ", ".join(str(axis + 1) for axis in np.flatnonzero(~self.varies))
+            warnings.warn(f"coordinate {axes} never varies, so the fit does not depend on it", stacklevel=3)
+        if ndim > _WELL_POSED_UP_TO.get(penalty, ndim):
+            fault = f"the {penalty} penalty is not well posed in {ndim} dimensions"
+            warnings.warn(
+                f"{fault}: a finer mesh gives spikes at the samples; the mixed penalty has none", stacklevel=3
+            )
+        if penalty == "biharmonic" and ndim > 1 and self._breadth() < _FLAT:
+            fault = f"the points lie on {'a line' if ndim == 2 else 'a plane'}"
+            raise InputError(f"{fault}, which leaves the biharmonic slope across it open; use the mixed penalty")
+
+    def _breadth(self) -> float:
+        """The points' standard deviation in the direction where it is least."""
+        return math.sqrt(max(np.linalg.eigvalsh(np.atleast_2d(np.cov(self.places.T, bias=True)))[0], 0))

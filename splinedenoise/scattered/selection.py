@@ -1,0 +1,163 @@
+"""Choosing the aspect of the axes, lambda and the mesh from the samples."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from ..spline.gcv import Choice, choose_smoothing
+from ..spline.penalties import Penalty
+from ..spline.problem import Problem
+from .evidence import Data, Evidence, free_functions, penalty_on
+from .meshes import Shape, shape_for, usual_shape, work_of
+
+TOLERANCE = 1e-7
+# Logarithms. Lambda's whole range is scanned in the first steps, since a cycle on a trend gives it two minima.
+_SCAN_STEP, _SMOOTHING_STEP, _ASPECT_STEP = math.log(30), math.log(3), math.log(2)
+# The logarithm of the ratio of two sides is expected to be within this of 0, and is held within that.
+_ASPECT_SPREAD, _LONGEST = 1.5, math.log(128)
+# The aspect is judged on at most so many samples, with so many nodes for each, but no fewer and no more than these.
+_ASPECT_SAMPLES, _ASPECT_NODES_A_SAMPLE, _ASPECT_NODES = 5000, 6, (900, 3000)
+# Multiplications in one solve, while the aspect is sought and afterwards.
+_SEARCH_WORK, _FINAL_WORK = 1e8, 7e9
+# Each finer mesh has this many times the nodes. None needs more for each sample, or more in all, than these.
+_FINER, _MOST_NODES_A_SAMPLE, _MOST_NODES = 4, 32, 300_000
+# A spline that is smooth over so many cells gains nothing from a finer mesh.
+_RESOLVED_CELLS = 2.5
+# A finer mesh is kept unless it scores worse by this much, which the grid's chance fit to the samples can make.
+_CHANCE = 4
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`aspect` is the length that each side of the box counts as; their product is 1. `curve` is that of GCV."""
+
+    shape: Shape
+    aspect: tuple[float, ...]
+    smoothing: float
+    curve: tuple[tuple[float, float], ...] = ()
+    score: float = math.inf
+
+
+def by_likelihood(data: Data, name: str, shape: Shape | None, aspect: tuple[float, ...] | None) -> Selection:
+    """Whatever is not given."""
+    count, ndim = data.places.shape
+    usual = usual_shape(ndim, count, name)
+    if count <= free_functions(name, ndim) + 1:  # nothing tells noise from signal
+        return Selection(shape or usual, aspect or (1.0,) * ndim, float(data.weights.mean()) * 1e-3)
+    guess = None
+    if aspect is None:
+        aspect, guess = _choose_aspect(data, name, shape) if ndim > 1 else ((1.0,), None)
+    if shape:
+        affordable = (
+            shape if work_of(shape, name) <= 3 * _FINAL_WORK else shape_for(aspect, math.prod(shape), name, _FINAL_WORK)
+        )
+        return replace(_choose_smoothing(data, name, affordable, aspect, guess), shape=shape)
+    return _refine(data, name, aspect, math.prod(usual), guess)
+
+
+def _choose_aspect(data: Data, name: str, shape: Shape | None) -> tuple[tuple[float, ...], float]:
+    """One axis after another, on a small mesh whose cells stay square. Also gives log lambda there."""
+    count, ndim = data.places.shape
+    some = data[np.random.default_rng(0).permutation(count)[:_ASPECT_SAMPLES]] if count > _ASPECT_SAMPLES else data
+    nodes = np.clip(_ASPECT_NODES_A_SAMPLE * count, *_ASPECT_NODES)
+    guesses: list[tuple[float, float]] = []
+
+    def lengths(logs: np.ndarray) -> tuple[float, ...]:
+        return tuple(np.exp(logs - logs.mean()).tolist())
+
+    @cache
+    def tried(*logs: float) -> tuple[float, float]:
+        aspect = lengths(np.array(logs))
+        own = shape if shape and work_of(shape, name) <= _SEARCH_WORK else shape_for(aspect, nodes, name, _SEARCH_WORK)
+        evidence = Evidence(some, penalty_on(name, own, aspect))
+        best, score = _minimise(evidence.score, min(guesses)[1] if guesses else None, evidence.bounds, _SMOOTHING_STEP)
+        guesses.append((score, best))
+        return score + 2 * float(np.var(logs)) * ndim / _ASPECT_SPREAD**2, best
+
+    def along(axis: int, log_length: float) -> float:
+        return tried(*logs[:axis], log_length, *logs[axis + 1 :])[0]
+
+    logs = np.zeros(ndim)
+    for axis in range(ndim if ndim > 2 else 1):
+        logs[axis] = _minimise(partial(along, axis), 0.0, (-_LONGEST, _LONGEST), _ASPECT_STEP)[0]
+    return lengths(logs), min(guesses)[1]
+
+
+def _refine(data: Data, name: str, aspect: tuple[float, ...], nodes: float, guess: float | None) -> Selection:
+    """From so many nodes, for as long as that helps. Along a curve a cycle may show only later, and trying is cheap."""
+    count, ndim = data.places.shape
+    best = latest = _choose_smoothing(data, name, shape_for(aspect, nodes, name, _FINAL_WORK), aspect, guess)
+    while (nodes := nodes * _FINER) <= min(_MOST_NODES_A_SAMPLE * count, _MOST_NODES):
+        shape = shape_for(aspect, nodes, name, _FINAL_WORK)
+        is_settled = latest is not best or _smooth_cells(data, name, best) > _RESOLVED_CELLS
+        if math.prod(shape) < 1.5 * math.prod(latest.shape) or (ndim > 1 and is_settled):
+            break
+        latest = _choose_smoothing(data, name, shape, aspect, math.log(best.smoothing) if ndim > 1 else None)
+        margin = _CHANCE if _smooth_cells(data, name, best) <= _RESOLVED_CELLS else -_CHANCE
+        best = latest if latest.score < best.score + margin else best
+    return best
+
+
+def _smooth_cells(data: Data, name: str, chosen: Selection) -> float:
+    """Over how many cells the spline averages, where the samples are."""
+    penalty = penalty_on(name, chosen.shape, chosen.aspect)
+    # In blocks of cells, so that the empty cells between sparse samples count, and the land between clusters does not.
+    blocks = np.floor(data.places / penalty.mesh.steps / 8).astype(int)
+    occupied = len(np.unique(np.ravel_multi_index(tuple(blocks.T), chosen.shape))) * 8 ** len(chosen.shape)
+    density = data.weights.sum() / min(occupied, penalty.mesh.size)
+    return float(chosen.smoothing * penalty.diagonal / density / 4**penalty.reach) ** (0.5 / penalty.reach)
+
+
+def _choose_smoothing(data: Data, name: str, shape: Shape, aspect: tuple[float, ...], guess: float | None) -> Selection:
+    evidence = Evidence(data, penalty_on(name, shape, aspect))
+    best, score = _minimise(partial(evidence.score, with_gcv=True), guess, evidence.bounds, _SMOOTHING_STEP)
+    curve = tuple(sorted(evidence.gcv.items()))
+    return Selection(shape, aspect, math.exp(best + _toward_gcv(curve, best)), curve, score)
+
+
+def _toward_gcv(curve: tuple[tuple[float, float], ...], best: float) -> float:
+    """REML undersmooths a function that is smoother than its prior, so GCV may raise lambda by up to a step."""
+    logs, scores = np.log([tried for tried, _ in curve]) - best, np.array([score for _, score in curve])
+    nearest = np.argsort(np.abs(logs))[:3]
+    if len(nearest) < 3:
+        return 0.0
+    steps = np.linspace(0, _SMOOTHING_STEP, 12)
+    return float(steps[np.polyval(np.polyfit(logs[nearest], scores[nearest], 2), steps).argmin()])
+
+
+def _minimise(
+    score: Callable[[float], float], start: float | None, bounds: tuple[float, float], step: float
+) -> tuple[float, float]:
+    """Downhill from `start`, or else from the best of a scan, and then a parabola. Gives the place and the score."""
+    low, high = bounds
+    if start is None:
+        start = min(np.linspace(low, high, math.ceil((high - low) / _SCAN_STEP) + 1).tolist(), key=score)
+    origin, steps = min(max(start, low), high), 0
+
+    def at(count: int) -> float:
+        return score(origin + count * step) if low - step / 2 <= origin + count * step <= high + step / 2 else math.inf
+
+    for direction in (1, -1):
+        while at(steps + direction) < at(steps):
+            steps += direction
+    below, here, above = at(steps - 1), at(steps), at(steps + 1)
+    bend = below - 2 * here + above
+    shift = (below - above) / (2 * bend) if 0 < bend < math.inf else 0
+    return origin + (steps + shift) * step, here - (bend * shift**2 / 2 if shift else 0)
+
+
+def by_cross_validation(problem: Problem) -> Choice:
+    """The paper's choice of lambda."""
+    name, weight, count = problem.penalty.name, float(problem.weights.mean()), problem.count
+    guess = weight * count**0.3 * (0.003 if name == "biharmonic" else 0.05)
+    # By then the fit is a plane or a constant; any stiffer, and rounding would swamp the data.
+    most = weight * count * (2 if name == "biharmonic" else 1e3)
+    noise = 0.0
+    if name == "gradient" and len(problem.penalty.mesh.shape) > 1:
+        # Spikes through the samples fool GCV into not smoothing at all, so a well-posed fit tells it the noise.
+        well_posed = Penalty("mixed", problem.penalty.mesh)
+        noise = by_cross_validation(Problem(problem.values, problem.weights, well_posed, problem.basis)).variance
+    return choose_smoothing([problem], guess, (1e-8 * weight, most), 100 * TOLERANCE, (noise, math.inf))

@@ -1,0 +1,58 @@
+"""The Bayesian covariance of a fit's nodes, `sigma^2 (A'WA + lambda R)^-1`.
+
+Intervals made from it cover the true function as often as they should on average over the samples' area (Wahba, 1983).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+from ..machine import free_memory, single_threaded_blas
+from ..spline.banded import Banded, band_width
+from ..spline.penalties import Penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """What a `Spline` keeps of its samples: the entries of `A'WA`, their count, and their weighted misfit.
+
+    Plain arrays, since they are pickled with it.
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+    entries: np.ndarray
+    count: int
+    misfit: float
+
+    @classmethod
+    def of(cls, basis: sparse.csr_array, weights: np.ndarray, residuals: np.ndarray) -> "Equations":
+        upper = sparse.triu(basis.T @ basis.multiply(weights[:, None]), format="coo")
+        return cls(upper.row, upper.col, upper.data, len(weights), float(weights @ np.square(residuals)))
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """`inverse` has the entries of `(A'WA + lambda R)^-1` between the nodes of each cell."""
+
+    inverse: sparse.csr_array
+    variance: float
+
+    @classmethod
+    def of(cls, equations: Equations, penalty: Penalty, smoothing: float) -> "Uncertainty":
+        mesh = penalty.mesh
+        if 8 * mesh.size * band_width(mesh.shape, penalty.reach + 1) > free_memory() / 2:
+            raise InputError("the mesh is too large for standard errors; give a coarser one")
+        upper = sparse.csr_array((equations.entries, (equations.rows, equations.columns)), (mesh.size,) * 2)
+        gram, cells = upper + sparse.triu(upper, 1).T, mesh.neighbours()
+        with single_threaded_blas():
+            inverse = Banded(gram + smoothing * penalty.matrix(), mesh.shape).inverse_at(cells)
+        freedom = equations.count - float(inverse.multiply(gram).sum())
+        return cls(inverse, equations.misfit / freedom if freedom > 1e-6 else math.nan)
+
+    def spread(self, basis: sparse.csr_array) -> np.ndarray:
+        """`a'(A'WA + lambda R)^-1 a` for each row a: the variance there, in units of the noise's."""
+        return np.maximum((basis @ self.inverse).multiply(basis).sum(axis=1), 0)

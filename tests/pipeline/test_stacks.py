@@ -1,0 +1,132 @@
+"""Frames that help each other."""
+
+import numpy as np
+import pytest
+from pictures import CAMERA, COLOUR, GREY, PENALTIES, blur, corrupt, rms
+from support import assert_same
+
+from splinedenoise import InputError, denoise
+from splinedenoise.pipeline.stacks import layers, slabs
+
+STILL = np.array([GREY[:64, 64:128]] * 8, np.float32)
+
+
+def noisy(clean, sigma=20, seed=0):
+    return (clean + np.random.default_rng(seed).normal(0, sigma, clean.shape)).astype(np.float32)
+
+
+def gain(clean, frames, **options):
+    """In dB, over frame by frame."""
+    apart = np.array([denoise(frame, **options).image for frame in frames])
+    return 20 * np.log10(rms(apart - clean) / rms(denoise(frames, frame_axis=0, **options).image - clean))
+
+
+@pytest.mark.parametrize("penalty", [None, *PENALTIES])
+def test_a_still_scene_gains(penalty):
+    assert gain(STILL, noisy(STILL), penalty=penalty) > 2.5
+
+
+def test_a_drifting_scene_gains():
+    clean = np.array([CAMERA[100:164, 220 + time : 284 + time] for time in range(8)], np.float32)
+    assert gain(clean, noisy(clean)) > 1.5
+
+
+def test_dense_impulses_are_filled_from_other_frames():
+    assert gain(STILL, corrupt(STILL, 5, 0.35), penalty="mixed") > 3
+
+
+def test_unrelated_frames_are_denoised_by_themselves():
+    frames = noisy(np.array([np.rot90(CAMERA[40 * at :, 200:][:64, :64], at) for at in range(2, 8)]), 8)
+    result = denoise(frames, frame_axis=0, penalty="mixed")
+    assert result.frame_weight == 0
+    assert_same(result.image[3], denoise(frames[3], penalty="mixed").image)
+
+
+def test_repeated_frames_are_not_taken_for_clean():
+    assert gain(STILL, np.array([noisy(STILL[0])] * 8), penalty="mixed") > -0.5
+
+
+@pytest.mark.parametrize("penalty", [None, "mixed"])
+def test_a_moving_thing_leaves_no_ghost(penalty):
+    clean = np.full((8, 48, 96), 50, np.float32)
+    for time, frame in enumerate(clean):
+        frame[18:30, 12 * time : 12 * time + 10] = 150
+    left = denoise(noisy(clean, 10), frame_axis=0, penalty=penalty).image - clean
+    assert abs(left[4, 20:28, 26:32].mean()) < 3
+    assert abs(left[4, 21:27, 50:56].mean()) < 6
+
+
+def test_a_zinger_and_a_stuck_pixel_go_and_stars_stay():
+    def star(row, column):
+        point = np.zeros((64, 64))
+        point[row, column] = 8000
+        return blur(point, 1)
+
+    clean = np.array([100 + star(15, 15) + star(48, 10 + 4 * time) for time in range(9)])
+    frames = noisy(clean, 10)
+    frames[4] += star(20, 45)
+    frames[:, 33, 30] += 45
+    result = denoise(frames, frame_axis=0, penalty="mixed")
+    assert result.image[4, 17:24, 42:49].max() < 125
+    assert result.replaced[:, 33, 30].all()
+    for row, column in ((15, 15), (48, 26)):
+        assert (result.image[4, row - 5 : row + 6, column - 5 : column + 6] - 100).sum() == pytest.approx(8000, 0.06)
+
+
+@pytest.mark.parametrize("penalty", [None, "mixed"])
+def test_slabs_tiles_and_files_give_the_unsplit_result(monkeypatch, penalty):
+    frames = noisy(np.array([GREY[:48, 60:124]] * 26))
+    whole = denoise(frames, frame_axis=0, penalty=penalty).image
+    for name, value in (("SLAB_SAMPLES", 1), ("_TILE", 32), ("_MERGED_TILE", 32)):
+        monkeypatch.setattr(slabs, name, value)
+    monkeypatch.setattr(layers, "_LARGEST_IN_MEMORY", 0)
+    difference = denoise(frames, frame_axis=0, penalty=penalty).image - whole
+    assert 0 < max(map(rms, difference)) < 0.5
+
+
+def test_few_photons_keep_their_light():
+    counts = np.random.default_rng(0).poisson(STILL / 200).astype(np.uint16)
+    assert denoise(counts, frame_axis=0, as_float=True).image.sum() == pytest.approx(counts.sum(), 0.015)
+
+
+def test_colour_frames_along_any_axis():
+    clean = np.array([COLOUR[:48, :48]] * 5)
+    frames = corrupt(clean, 15)
+    first = denoise(frames, frame_axis=0).image
+    assert rms(first - clean.astype(float)) < 5.5
+    assert_same(denoise(np.moveaxis(frames, 0, 2), frame_axis=-2).image, np.moveaxis(first, 0, 2))
+
+
+@pytest.mark.parametrize("penalty", [None, "mixed"])
+def test_a_lost_frame_is_filled_and_no_data_is_kept(penalty):
+    frames, mask = noisy(STILL, 10), np.zeros(STILL.shape, bool)
+    mask[3] = mask[5, 10:50, 10:50] = True
+    frames[mask], frames[:, :6, :6] = 1e4, -9999
+    result = denoise(frames, frame_axis=0, mask=mask, nodata=-9999, penalty=penalty).image
+    assert (result[:, :6, :6] == -9999).all()
+    assert rms((result - STILL)[[3, 5], 10:50, 10:50]) < 8
+
+
+def test_a_frame_with_other_noise_is_denoised_by_itself():
+    frames = noisy(STILL[[0] * 40, :48, :48], 4)
+    frames[1] = noisy(frames[1], 30, 1)
+    with pytest.warns(UserWarning, match="unlike the rest"):
+        assert rms(denoise(frames, frame_axis=0, penalty="mixed").image[1] - STILL[0, :48, :48]) < 17
+
+
+@pytest.mark.parametrize("shape", [(2, 1, 1), (3, 1, 40), (4, 5, 3), (2, 20, 20, 2), (3, 30, 30)])
+@pytest.mark.parametrize(
+    "options", [{}, {"impulses": "extremes"}, {"impulses": "none", "smoothing": 2, "remove": ["stripes", "spots"]}]
+)
+def test_small_and_flat_stacks(shape, options):
+    assert_same(denoise(np.full(shape, 7, np.uint8), frame_axis=0, **options).image, np.full(shape, 7, np.uint8))
+    frames = corrupt(np.full(shape, 100), 5)
+    assert rms(denoise(frames, frame_axis=0, **options).image - 100.0) <= rms(frames - 100.0) + 0.01
+
+
+def test_one_frame_and_wrong_axes():
+    with pytest.warns(UserWarning, match="one frame"):
+        assert_same(denoise(STILL[:1], frame_axis=0).image[0], denoise(STILL[0]).image)
+    for array, axis in ((STILL[0], 0), (STILL, 3)):
+        with pytest.raises(InputError, match="frame_axis"):
+            denoise(array, frame_axis=axis)

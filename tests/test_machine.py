@@ -1,0 +1,44 @@
+import os
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from splinedenoise import machine
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "threads"),
+    [
+        ("0::/a/b", {"a/b/cpu.max": "max 100000"}, 64),
+        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "250000 100000"}, 3),
+        ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "200000", "cpu,cpuacct/cpu.cfs_period_us": "100000"}, 2),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+        ("0::/", {"memory.max": 1 << 30, "memory.current": 700 << 20, "memory.stat": f"inactive_file {300 << 20}"}, 4),
+        ("0::/", {"memory.max": 1 << 20, "memory.current": 1 << 20, "memory.stat": ""}, 1),
+    ],
+)
+def test_threads_follow_a_containers_limits(tmp_path, monkeypatch, line, files, threads):
+    for name, content in {**files, "own": line, "info": "MemAvailable: 99000000 kB"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    for name, path in (("_CONTROL_GROUPS", ""), ("_OWN_GROUPS", "own"), ("_MEMORY_INFO", "info")):
+        monkeypatch.setattr(machine, name, tmp_path / path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(os, "sysconf", lambda _: 1 << 20)
+    assert machine.usable_threads() == threads
+
+
+def test_overlapping_calls_give_blas_its_threads_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    np.ones((2, 2)) @ np.ones(2)
+    with threadpool_limits(2, "blas"):
+        first, second = machine.single_threaded_blas(), machine.single_threaded_blas()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}
