@@ -19,6 +19,9 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.peers $(if $(IMAGES),"$(IMAGES)")
+	$(BIN)/python -m benchmarks.sensors $(if $(PAIRS),"$(PAIRS)")
+	$(BIN)/python -m benchmarks.defects
+	$(BIN)/python -m benchmarks.stacks
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scattered
 	$(BIN)/python -m benchmarks.scale
@@ -26,13 +29,14 @@ bench: $(VENV)/.installed-bench
 paper: $(VENV)/.installed-plot
 	$(BIN)/python -m benchmarks.paper $(if $(IMAGES),"$(IMAGES)")
 
-# Each network trains on one core.
+# Each network trains on one core, from its packaged weights.
 train: $(VENV)/.installed-train
 	$(if $(PHOTOS),,$(error name the photographs: make train PHOTOS=folder))
 	$(MAKE) --jobs 2 train-grey train-colour
 
 train-grey train-colour: train-%:
-	$(BIN)/python -m training $* "$(PHOTOS)" $(OPTIONS)
+	$(BIN)/python -m training $* "$(PHOTOS)" $(if $(MICROGRAPHS),--micrographs "$(MICROGRAPHS)") \
+		--start splinedenoise/refine/weights/$*.npz $(OPTIONS)
 	cp checkpoints/$*.npz splinedenoise/refine/weights/
 
 $(BIN)/pip:

@@ -2,10 +2,12 @@
 
 import multiprocessing
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,30 @@ def in_fresh_process(function: Callable[..., Any], *arguments: object) -> tuple[
     """The function's result, and the peak resident megabytes of a new process that ran it."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, *arguments).result()
+
+
+def timed_command(*words: object) -> tuple[float, float]:
+    """The seconds and the peak megabytes of `splinedenoise WORDS`, start-up included."""
+    started = time.perf_counter()
+    program = "import sys; from benchmarks.measure import _report_command; _report_command(sys.argv[1:])"
+    peak = subprocess.run([sys.executable, "-c", program, *map(str, words)], check=True, stdout=subprocess.PIPE).stdout
+    return time.perf_counter() - started, float(peak)
+
+
+def _report_command(words: list[str]) -> None:
+    from splinedenoise.cli import main
+
+    print(_with_peak(partial(main, [*words, "--quiet"], standalone_mode=False))[1])
+
+
+def mirrored(name: str, height: int, width: int) -> Any:
+    """A sample image, reflected out to this size."""
+    import numpy as np
+
+    from splinedenoise import read_image
+
+    clean = read_image(SAMPLES / name).pixels
+    return np.pad(clean, [(0, height), (0, width), (0, 0)][: clean.ndim], "symmetric")[:height, :width]
 
 
 def _with_peak(function: Callable[..., Any], *arguments: object) -> tuple[Any, float]:

@@ -33,28 +33,25 @@ def against_thin_plate() -> str:
     for penalty in (None, "mixed"):
         work = partial(fit, points, values, penalty=penalty)
         ours = error(work())
-        name = f"`fit` with GCV, {penalty or 'default'}"
+        name = f"`fit`, {penalty or 'default'}"
         rows.append((name, f"{best_time(work, 2):.2f}", f"{ours:.4f}", f"{ours / best:.2f}"))
     return table(("5,000 points", "seconds", "RMS error", "error ratio"), rows)
 
 
-def timed_fit(count: int, clustered: bool, penalty: str) -> float:
+def timed_fit(count: int, clustered: bool) -> tuple[float, str]:
     warnings.simplefilter("error")  # A solver that does not converge fails the benchmark.
     points, values = samples(count, clustered)
-    started = time.perf_counter()
-    fit(points, values, penalty=penalty, mesh=256)
-    return time.perf_counter() - started
+    started, spline = time.perf_counter(), fit(points, values)
+    return time.perf_counter() - started, " x ".join(map(str, spline.values.shape))
 
 
 def scaling() -> str:
-    rows = []
-    for penalty in ("mixed", "biharmonic"):
-        cases = ((10**5, False), (10**6, False), (10**5, True))
-        runs = [in_fresh_process(timed_fit, *case, penalty) for case in cases]
-        for (count, clustered), (seconds, peak) in zip(cases, runs, strict=True):
-            name = f"{count:,}" + " in six clusters" * clustered
-            rows.append((name, penalty, f"{seconds:.1f}", f"{seconds / runs[0][0]:.1f}", f"{peak:.0f}"))
-    return table(("points on a 256 x 256 mesh", "penalty", "seconds", "time ratio", "peak MB"), rows)
+    cases, rows = ((10**5, False), (10**6, False), (10**5, True)), []
+    runs = [in_fresh_process(timed_fit, *case) for case in cases]
+    for (count, clustered), ((seconds, mesh), peak) in zip(cases, runs, strict=True):
+        name = f"{count:,}" + " in six clusters" * clustered
+        rows.append((name, mesh, f"{seconds:.1f}", f"{seconds / runs[0][0][0]:.1f}", f"{peak:.0f}"))
+    return table(("points", "mesh", "seconds", "time ratio", "peak MB"), rows)
 
 
 if __name__ == "__main__":

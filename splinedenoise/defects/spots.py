@@ -22,6 +22,8 @@ _ABOVE_SURROUNDINGS = 0.5
 _SKIRT_FALL = 0.7
 # Pixels: how far the surroundings reach, and how far the skirt does.
 _SURROUNDINGS, _SKIRT_REACH = 7, 3
+# Rows on each side of a peak that show whether it belongs to a stroke or a word.
+_CONTEXT = 20
 
 
 def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -31,31 +33,46 @@ def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.
 
 def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int) -> np.ndarray:
     relief = Relief.of(values, usable, noise, _WIDEST + 4, sign)
-    height, highest = relief.height, window_max(relief.height, _WIDEST + 4)
-    peaks = (height > _PEAK * relief.sigma) & (height == window_max(height, 3))
-    if not peaks.any():
-        return peaks
-    cores = height > np.maximum(_CORE * relief.sigma, _CORE_SHARE * highest)
+    height = relief.height
+    at = np.unravel_index(
+        np.flatnonzero((height > _PEAK * relief.sigma) & (height == window_max(height, 3))), height.shape
+    )
+    level = np.median(patches_around(values, at, _SURROUNDINGS), axis=1)
+    at = _those(at, sign * (values[at] - level) > _ABOVE_SURROUNDINGS * height[at])
+    at = _those(at, height[at] > _ALONE * np.median(np.abs(patches_around(height, at, _SURROUNDINGS)), axis=1))
+    found = np.zeros(height.shape, bool)
+    # The rest is slow, and is done only in the rows around those peaks.
+    found[at] = True
+    rows = np.flatnonzero(window_max(found.any(axis=1, keepdims=True), 2 * _CONTEXT + 1))
+    if len(rows):
+        found[rows] = _spots_at(found[rows], sign * values[rows], usable[rows], height[rows], relief.sigma[rows])
+    return found
+
+
+def _those(at: tuple[np.ndarray, ...], chosen: np.ndarray) -> tuple[np.ndarray, ...]:
+    return tuple(place[chosen] for place in at)
+
+
+def _spots_at(
+    peaks: np.ndarray, values: np.ndarray, usable: np.ndarray, height: np.ndarray, sigma: np.ndarray
+) -> np.ndarray:
+    """The bright spots that have these peaks, and are part of nothing larger."""
+    cores = height > np.maximum(_CORE * sigma, _CORE_SHARE * window_max(height, _WIDEST + 4))
     # Marks closer together than a dot is to its letter count as one. Thicker ones stand further apart.
     thick = ~window_max(~cores, 3)
-    reach = window_max(cores, 3) | window_max(thick, 7)
-    groups, strokes = label(reach), in_large_group(cores, length=_WIDEST + 1)
+    groups, strokes = label(window_max(cores, 3) | window_max(thick, 7)), in_large_group(cores, length=_WIDEST + 1)
     is_picture = (np.bincount(groups[strokes], minlength=groups.max() + 1) > 0) | _is_word(groups, cores)
-    cores &= ~is_picture[groups]
+    cores[cores] = ~is_picture[groups[cores]]
 
-    at = np.nonzero(peaks & cores)
-    is_alone = height[at] > _ALONE * np.median(np.abs(patches_around(height, at, _SURROUNDINGS)), axis=1)
-    level = np.median(patches_around(values, at, _SURROUNDINGS), axis=1)
+    peaks &= cores
+    at = np.unravel_index(np.flatnonzero(peaks), peaks.shape)
     # The tip of something larger has a rim that is nearly as high on one side.
-    rim = np.where(window_max(cores, 3) & ~cores & usable, sign * values, -np.inf)
-    is_alone &= patches_around(rim, at, _WIDEST // 2 + 1).max(axis=1) < sign * values[at] - _CORE_SHARE * height[at]
-    peaks[:] = False
-    peaks[at] = is_alone & (sign * (values[at] - level) > _ABOVE_SURROUNDINGS * height[at])
-    spots = cores & window_max(peaks, 2 * _WIDEST - 3)
-    found = window_max(spots, 3)
-    for _ in range(_SKIRT_REACH - 1):
+    rim = np.where(window_max(cores, 3) & ~cores & usable, values, -np.inf)
+    peaks[at] = patches_around(rim, at, _WIDEST // 2 + 1).max(axis=1) < values[at] - _CORE_SHARE * height[at]
+    found = window_max(cores & window_max(peaks, 2 * _WIDEST - 3), 3)
+    for _ in range(_SKIRT_REACH - 1 if found.any() else 0):
         # A skirt only falls, so it does not run on into a stroke nearby.
-        found |= (height > _SKIRT * relief.sigma) & (height < window_max(height * found, 3) * _SKIRT_FALL)
+        found |= (height > _SKIRT * sigma) & (height < window_max(height * found, 3) * _SKIRT_FALL)
     return found
 
 

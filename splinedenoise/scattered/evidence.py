@@ -17,6 +17,7 @@ from scipy import sparse
 from ..spline.banded import Banded
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
+from ..spline.problem import gram_of
 from .meshes import Shape
 
 # Lambda times the penalty's diagonal, over a weight. At the first the spline interpolates. Beyond the second, counted
@@ -56,7 +57,7 @@ class Evidence:
 
     def __init__(self, data: Data, penalty: Penalty) -> None:
         self.penalty, self._data, self._basis = penalty, data, penalty.mesh.basis(data.places)
-        self.gram = (self._basis.T @ self._basis.multiply(data.weights[:, None])).tocsr()
+        self._gram = gram_of(self._basis, data.weights)
         self._rhs, self._roughness = self._basis.T @ (data.weights * data.values), penalty.matrix().tocsr()
         self._free = free_functions(penalty.name, len(penalty.mesh.shape))
         self._scores: dict[float, float] = {}
@@ -71,7 +72,7 @@ class Evidence:
     def score(self, log_smoothing: float, with_gcv: bool = False) -> float:
         if log_smoothing not in self._scores:
             smoothing, (count, mesh) = math.exp(log_smoothing), (len(self._data.values), self.penalty.mesh)
-            solve = Banded(self.gram + smoothing * self._roughness, mesh.shape)
+            solve = Banded(self._gram + smoothing * self._roughness, mesh.shape)
             u = solve(self._rhs)
             misfit = float(self._data.weights @ np.square(self._data.values - self._basis @ u))
             total = misfit + smoothing * max(float(u @ (self._roughness @ u)), 0) + 1e-24 * self._data.weights.sum()

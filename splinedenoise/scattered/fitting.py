@@ -20,6 +20,9 @@ from .samples import Samples
 from .selection import TOLERANCE, Selection, by_cross_validation, by_likelihood
 from .uncertainty import Equations, Uncertainty
 
+# More samples than this are sorted, so that neighbours on the mesh are neighbours in memory.
+_CACHED_SAMPLES = 50_000
+
 
 def fit(
     points: ArrayLike,
@@ -74,7 +77,7 @@ def fit(
         gcv=chosen.curve,
         aspect=tuple(lengths.tolist()),
         units=samples.units,
-        outliers=tuple(np.setdiff1d(given.numbers, samples.numbers[kept]).tolist()),
+        outliers=tuple(np.setdiff1d(given.numbers, samples.numbers[kept], assume_unique=True).tolist()),
         max_distance=max_distance,
         _samples=None if max_distance is None else samples.points[kept],
         _equations=equations,
@@ -114,6 +117,8 @@ class _Asked:
 
 def _solve(data: Data, asked: _Asked) -> tuple[Selection, np.ndarray, Equations]:
     """What was chosen, the nodal values, and what standard errors need."""
+    if len(data.values) > _CACHED_SAMPLES:
+        data = data[np.argsort(data.places[:, 0])]
     (count, ndim), first, spread = data.places.shape, data.values[0], float(np.ptp(data.values))
     scaled, is_flat = replace(data, values=(data.values - first) / (spread or 1)), not spread or asked.shape == (1,)
     chosen = Selection(
@@ -123,15 +128,15 @@ def _solve(data: Data, asked: _Asked) -> tuple[Selection, np.ndarray, Equations]
         chosen = by_likelihood(scaled, asked.penalty, asked.shape, asked.aspect)
     penalty = penalty_on(asked.penalty, chosen.shape, chosen.aspect)
     basis = penalty.mesh.basis(data.places)
+    problem = Problem(scaled.values, data.weights, penalty, basis)
     nodal = np.full(penalty.mesh.size, np.average(scaled.values, weights=data.weights))
     if not is_flat:
-        problem = Problem(scaled.values, data.weights, penalty, basis)
         if asked.is_papers and not asked.smoothing:
             choice = by_cross_validation(problem)
             chosen = replace(chosen, smoothing=choice.smoothing, curve=choice.curve)
         nodal = problem.solve(chosen.smoothing, TOLERANCE)
     nodal, curve = first + spread * nodal, tuple((tried, float(score) * spread**2) for tried, score in chosen.curve)
-    return replace(chosen, curve=curve), nodal, Equations.of(basis, data.weights, data.values - basis @ nodal)
+    return replace(chosen, curve=curve), nodal, Equations.of(problem.gram, data.weights, data.values - basis @ nodal)
 
 
 def _residuals(data: Data, kept: np.ndarray, asked: _Asked) -> tuple[np.ndarray, np.ndarray]:

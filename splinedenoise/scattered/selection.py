@@ -106,7 +106,9 @@ def _smooth_cells(data: Data, name: str, chosen: Selection) -> float:
     penalty = penalty_on(name, chosen.shape, chosen.aspect)
     # In blocks of cells, so that the empty cells between sparse samples count, and the land between clusters does not.
     blocks = np.floor(data.places / penalty.mesh.steps / 8).astype(int)
-    occupied = len(np.unique(np.ravel_multi_index(tuple(blocks.T), chosen.shape))) * 8 ** len(chosen.shape)
+    occupied = np.count_nonzero(np.bincount(np.ravel_multi_index(tuple(blocks.T), chosen.shape))) * 8 ** len(
+        chosen.shape
+    )
     density = data.weights.sum() / min(occupied, penalty.mesh.size)
     return float(chosen.smoothing * penalty.diagonal / density / 4**penalty.reach) ** (0.5 / penalty.reach)
 

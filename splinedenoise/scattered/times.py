@@ -45,7 +45,7 @@ def _typed(column: np.ndarray) -> np.ndarray:
         raise InputError(f"coordinates must be numbers or dates ({error})") from error
     if column.dtype.kind == "M" and np.datetime_data(column.dtype)[0] in "YM":  # these differ in length
         column = column.astype("datetime64[D]")
-    return np.ma.filled(column, np.array("NaT", column.dtype)[()])
+    return np.where(np.ma.getmaskarray(column), np.array("NaT", column.dtype), column)
 
 
 def _counted(column: np.ndarray, unit: str) -> np.ndarray:

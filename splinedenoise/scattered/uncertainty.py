@@ -29,8 +29,8 @@ class Equations:
     misfit: float
 
     @classmethod
-    def of(cls, basis: sparse.csr_array, weights: np.ndarray, residuals: np.ndarray) -> "Equations":
-        upper = sparse.triu(basis.T @ basis.multiply(weights[:, None]), format="coo")
+    def of(cls, gram: sparse.csr_array, weights: np.ndarray, residuals: np.ndarray) -> "Equations":
+        upper = sparse.triu(gram, format="coo")
         return cls(upper.row, upper.col, upper.data, len(weights), float(weights @ np.square(residuals)))
 
 

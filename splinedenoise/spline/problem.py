@@ -15,6 +15,12 @@ _PROBED_SAMPLES = 10_000
 _MOST_PROBES = 24
 
 
+def gram_of(basis: sparse.csr_array, weights: np.ndarray) -> sparse.csr_array:
+    """`A'WA`, for a basis with equally many entries in each row."""
+    scaled = basis.data.reshape(len(weights), -1) * weights[:, None]
+    return basis.T.tocsr() @ sparse.csr_array((scaled.ravel(), basis.indices, basis.indptr), basis.shape)
+
+
 class Problem:
     """Minimise `sum w (A u - z)^2 + lambda u'Ru` over the nodal values u.
 
@@ -37,7 +43,7 @@ class Problem:
             weights = weights * ~cliffs.doubtful
             values, start = values - cliffs.pilot, None if start is None else start - cliffs.pilot
         self.values, self.weights, self.penalty, self.basis = values.ravel(), weights.ravel(), penalty, basis
-        self._gram = self.weights if basis is None else (basis.T @ basis.multiply(self.weights[:, None])).tocsr()
+        self.gram = self.weights if basis is None else gram_of(basis, self.weights)
         # Constants are free of charge, and removing the mean saves precision.
         self._mean = dot(self.weights, self.values) / float(self.weights.sum())
         self._rhs = self._to_nodes(self.weights * (self.values - self._mean))
@@ -51,14 +57,14 @@ class Problem:
 
     def solve(self, smoothing: float, tolerance: float, steps: int | None = None) -> np.ndarray:
         """The nodal values, to within about `tolerance`, or as near as `steps` of the fast solver come."""
-        system = System(self._gram, self.penalty, smoothing)
+        system = System(self.gram, self.penalty, smoothing)
         self._centred = system.solve(self._load(smoothing), self._centred, tolerance, steps)
         u = self._centred + self._mean
         return u + self._cliffs.pilot.ravel() if self._cliffs else u
 
     def misfit(self, smoothing: float, tolerance: float) -> tuple[float, float]:
         """The weighted residual sum of squares, and its degrees of freedom `n - trace(H)`."""
-        system = System(self._gram, self.penalty, smoothing)
+        system = System(self.gram, self.penalty, smoothing)
         self._centred = system.solve(self._load(smoothing), self._centred, tolerance * self._care(smoothing))
         residuals = self.values - self._mean - self._to_samples(self._centred)
         freedom = [self._residual_freedom(system, smoothing, index) for index in range(len(self._probes))]
@@ -66,7 +72,7 @@ class Problem:
 
     def response(self, smoothing: float) -> tuple[float, float]:
         """To noise alone: the share of a sample's own that stays in its residual, and the variance of the spline."""
-        freedom = self._residual_freedom(System(self._gram, self.penalty, smoothing), smoothing, 0)
+        freedom = self._residual_freedom(System(self.gram, self.penalty, smoothing), smoothing, 0)
         return freedom / dot(self._probes[0], self._probes[0]), float(np.mean(np.square(self._responses[0])))
 
     def _load(self, smoothing: float) -> np.ndarray:

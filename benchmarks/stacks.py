@@ -1,0 +1,76 @@
+"""`--stack` against frame by frame, against other volume filters, and on stacks of growing length."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+from benchmarks.measure import table, timed_command
+from splinedenoise import denoise, psnr
+
+SIGMA = 25
+
+
+def volume(shape: tuple[int, int, int]) -> np.ndarray:
+    """Bodies with soft edges, and thin sheets, from 30 to about 230."""
+    rng = np.random.default_rng(0)
+    bodies, sheets = (ndimage.gaussian_filter(rng.normal(size=shape), (4, 7, 7), mode="wrap") for _ in range(2))
+    picture = 0.4 * (bodies > bodies.std()) + np.exp(-np.square(sheets / (0.1 * sheets.std())))
+    return 30 + 200 * ndimage.gaussian_filter(picture, (1.2, 0.8, 0.8), mode="wrap")
+
+
+def against_peers() -> str:
+    import bm4d
+
+    clean = volume((24, 128, 128))
+    noisy = clean + np.random.default_rng(1).normal(0, SIGMA, clean.shape)
+    widths = [(along, across, across) for along in (0.5, 0.8, 1.1, 1.5) for across in (0.6, 0.8, 1, 1.3)]
+    methods: dict[str, Iterable[Callable[[], np.ndarray]]] = {
+        "`--stack`": [lambda: denoise(noisy, frame_axis=0).image],
+        "frame by frame": [lambda: np.array([denoise(frame).image for frame in noisy])],
+        "`--stack --penalty mixed`": [lambda: denoise(noisy, frame_axis=0, penalty="mixed").image],
+        "frame by frame, `--penalty mixed`": [
+            lambda: np.array([denoise(frame, penalty="mixed").image for frame in noisy])
+        ],
+        "`bm4d`, told sigma": [lambda: bm4d.bm4d(np.moveaxis(noisy, 0, -1), SIGMA).transpose(2, 0, 1)],
+        "Gaussian filter, best of 16": [partial(ndimage.gaussian_filter, noisy, width) for width in widths],
+        "median filter, best of 3": [partial(ndimage.median_filter, noisy, size) for size in (3, (3, 5, 5), 5)],
+    }
+
+    def measured(work: Callable[[], np.ndarray]) -> tuple[float, float]:
+        started, result = time.perf_counter(), work()
+        return psnr(clean, np.asarray(result, float), peak=255), time.perf_counter() - started
+
+    denoise(noisy[:3], frame_axis=0)  # imports and weights
+    best = {name: max(map(measured, candidates)) for name, candidates in methods.items()}
+    return table(
+        ("24 x 128 x 128", "PSNR", "seconds"), [(name, *(f"{x:.2f}" for x in row)) for name, row in best.items()]
+    )
+
+
+def scaling(folder: Path) -> str:
+    rng, period = np.random.default_rng(2), np.tile(volume((40, 256, 256)), (1, 4, 4))
+    for count in (20, 200):
+        frames = (period[at % 40] + rng.normal(0, SIGMA, (1024, 1024)) for at in range(count))
+        pages = ((100 * frame + 10_000).astype(np.uint16) for frame in frames)
+        tifffile.imwrite(folder / f"{count}.tif", pages, shape=(count, 1024, 1024), dtype=np.uint16)
+    rows = []
+    for mode in ((), ("--penalty", "mixed")):
+        runs = [(20, mode), (20, ("--stack", *mode)), (200, ("--stack", *mode))]
+        costs = [
+            timed_command("denoise", folder / f"{count}.tif", folder / "out.tif", *options) for count, options in runs
+        ]
+        for (count, options), (seconds, peak) in zip(runs, costs, strict=True):
+            name, ratio = f"`{' '.join(options)}`" if options else "none", seconds / count / (costs[0][0] / 20)
+            rows.append((count, name, f"{seconds:.0f}", f"{ratio:.2f}", f"{peak:.0f}"))
+    return table(("frames of 1024 x 1024", "options", "seconds", "time a frame, as a ratio", "peak MB"), rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print(against_peers(), scaling(Path(scratch)), sep="\n")
