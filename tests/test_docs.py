@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 import pytest
 from pictures import ROOT
+from recipe_inputs import RECIPE_INPUTS
 
 from splinedenoise.cli import main
 
@@ -35,6 +36,8 @@ def clone(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("clone")
 @pytest.mark.parametrize("script", blocks("sh"))
 def test_shell_examples(script):
+    for name in set(script.split()) & set(RECIPE_INPUTS):
+        RECIPE_INPUTS[name](name)
     finished = subprocess.run(["bash", "-eo", "pipefail", "-c", script], capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
 

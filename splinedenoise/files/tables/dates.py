@@ -11,6 +11,11 @@ _ZONE = r"(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)"
 _TIME = rf"(?:[T ]+(?P<hour>\d\d?):(?P<rest>\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[AaPp][Mm])? ?{_ZONE}?)?"
 _YEAR_FIRST = re.compile(rf"(?P<year>\d{{4}})(?P<mark>[-/])(?P<a>\d\d?)(?:(?P=mark)(?P<b>\d\d?){_TIME})?")
 _YEAR_LAST = re.compile(rf"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<year>\d\d(?:\d\d)?){_TIME}")
+_MONTH_NAMED = re.compile(
+    r"(?:(?P<before>\d\d?)\.?[- ])?(?P<month>[A-Za-z]{3,9})\.?[- ](?:(?P<after>\d\d?),? )?(?P<year>\d{4})(?P<time>.*)"
+)
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:length]: number for number, name in enumerate(_NAMES.split(), 1) for length in (3, 4, None)}
 _EPOCH, _MICROSECONDS_A_DAY = datetime(1970, 1, 1, tzinfo=UTC), 86_400_000_000
 # What is written, with the microseconds in each.
 _UNITS = (("D", _MICROSECONDS_A_DAY), ("s", 1_000_000), ("ms", 1000), ("us", 1))
@@ -19,6 +24,9 @@ _FINE_ENOUGH = 1e-3
 
 
 def _parts(cell: str) -> re.Match[str] | None:
+    if (named := _MONTH_NAMED.fullmatch(cell)) and named["month"].lower() in _MONTHS:
+        month, day = _MONTHS[named["month"].lower()], named["before"] or named["after"] or 1
+        cell = f"{named['year']}-{month}-{day}{named['time']}"
     return _YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell)
 
 
