@@ -20,10 +20,22 @@ FOLDER = Path(__file__).parent.parent / "docs/images"
 
 
 def before_and_after() -> None:
-    clean = read_image(SAMPLES / "chelsea.png").pixels
-    noisy = add_noise(clean, sigma=25, density=0.4, seed=1)
-    gutter = np.full((len(clean), 6, 3), 255, np.uint8)
-    write_image(FOLDER / "before-after.png", np.hstack([noisy, gutter, denoise(noisy).image]))
+    """Salt and pepper, few photons and stripes, each above its result."""
+    cat, man = (read_image(SAMPLES / name).pixels for name in ("chelsea.png", "camera.png"))
+    cat, man, rng = cat[30:270, 100:380], man[50:290, 130:410], np.random.default_rng(1)
+    striped = np.clip(man + rng.normal(0, 14, man.shape[1]) + rng.normal(0, 5, man.shape), 0, 255).astype(np.uint8)
+    cases = (
+        (add_noise(cat, sigma=25, density=0.4, seed=1), ()),
+        (add_noise(man, photons=4, seed=1), ()),
+        (striped, ("stripes",)),
+    )
+    columns = []
+    for noisy, remove in cases:
+        panels = (
+            np.broadcast_to(np.atleast_3d(panel), cat.shape) for panel in (noisy, denoise(noisy, remove=remove).image)
+        )
+        columns.append(np.vstack([np.pad(panel, ((2, 2), (2, 2), (0, 0)), constant_values=255) for panel in panels]))
+    write_image(FOLDER / "before-after.png", np.hstack(columns))
 
 
 def strips() -> None:

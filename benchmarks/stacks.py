@@ -13,7 +13,7 @@ from scipy import ndimage
 from benchmarks.measure import table, timed_command
 from splinedenoise import denoise, psnr
 
-SIGMA = 25
+SIGMA, SPLINE = 25, ("--penalty", "mixed")
 
 
 def volume(shape: tuple[int, int, int]) -> np.ndarray:
@@ -53,24 +53,25 @@ def against_peers() -> str:
     )
 
 
-def scaling(folder: Path) -> str:
-    rng, period = np.random.default_rng(2), np.tile(volume((40, 256, 256)), (1, 4, 4))
-    for count in (20, 200):
-        frames = (period[at % 40] + rng.normal(0, SIGMA, (1024, 1024)) for at in range(count))
+def scaling(folder: Path, side: int, counts: tuple[int, int], modes: Iterable[tuple[str, ...]]) -> str:
+    """Frame by frame, as a stack, and as a longer stack."""
+    rng, period = np.random.default_rng(2), np.tile(volume((40, 256, 256)), (1, side // 256, side // 256))
+    for count in counts:
+        frames = (period[at % 40] + rng.normal(0, SIGMA, (side, side)) for at in range(count))
         pages = ((100 * frame + 10_000).astype(np.uint16) for frame in frames)
-        tifffile.imwrite(folder / f"{count}.tif", pages, shape=(count, 1024, 1024), dtype=np.uint16)
+        tifffile.imwrite(folder / f"{count}.tif", pages, shape=(count, side, side), dtype=np.uint16)
     rows = []
-    for mode in ((), ("--penalty", "mixed")):
-        runs = [(20, mode), (20, ("--stack", *mode)), (200, ("--stack", *mode))]
-        costs = [
-            timed_command("denoise", folder / f"{count}.tif", folder / "out.tif", *options) for count, options in runs
-        ]
+    for mode in modes:
+        runs = [(counts[0], mode), *((count, ("--stack", *mode)) for count in counts)]
+        costs = [timed_command("denoise", folder / f"{n}.tif", folder / "out.tif", *options) for n, options in runs]
         for (count, options), (seconds, peak) in zip(runs, costs, strict=True):
-            name, ratio = f"`{' '.join(options)}`" if options else "none", seconds / count / (costs[0][0] / 20)
+            name, ratio = f"`{' '.join(options)}`" if options else "none", seconds / count / (costs[0][0] / counts[0])
             rows.append((count, name, f"{seconds:.0f}", f"{ratio:.2f}", f"{peak:.0f}"))
-    return table(("frames of 1024 x 1024", "options", "seconds", "time a frame, as a ratio", "peak MB"), rows)
+    return table((f"frames of {side} x {side}", "options", "seconds", "time a frame, as a ratio", "peak MB"), rows)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(against_peers(), scaling(Path(scratch)), sep="\n")
+        print(against_peers())
+        print(scaling(Path(scratch), 1024, (20, 200), ((), SPLINE)))
+        print(scaling(Path(scratch), 256, (120, 1200), (SPLINE,)))

@@ -42,7 +42,9 @@ def terrain(name):
 def survey(name):
     east, north = RNG.uniform(0, 2000, (2, 120))
     rows = zip(500_000 + east, 5_600_000 + north, np.sin(east / 400) + RNG.normal(0, 0.1, 120), strict=True)
-    Path(name).write_text("site,east,north,depth\n" + "".join(f"S{k},{x},{y},{z}\n" for k, (x, y, z) in enumerate(rows)))
+    Path(name).write_text(
+        "site,east,north,depth\n" + "".join(f"S{k},{x},{y},{z}\n" for k, (x, y, z) in enumerate(rows))
+    )
 
 
 RECIPE_INPUTS = {

@@ -1,6 +1,6 @@
 """Training examples, made by the product's own blind survey and spline so that they carry its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -44,14 +44,15 @@ class Crop:
 def make_example(rng: Generator, library: Library, recipe: str, channels: int) -> Example:
     side = int(rng.choice([192, 256, 256]))
     clean, noisy = RECIPES[recipe][0](rng, library, side, channels)
-    canvas = Canvas.of(noisy, draw_gaps(rng, (side, side)) if rng.random() < 0.05 else None)
+    canvas = Canvas.of(noisy, draw_gaps(rng, (side, side)) if recipe == "gaps" or rng.random() < 0.03 else None)
     penalty = str(rng.choice(["mixed", "gradient", "biharmonic"], p=[0.92, 0.04, 0.04]))
     plan = survey(canvas, Settings(penalty))
     if recipe == "impulses" and rng.random() < 0.06:
         # As when a user gives sigma and a rough lambda.
         smoothing = plan.choice.smoothing * np.exp(rng.normal(0, 1))
         plan = survey(canvas, Settings(penalty, smoothing=smoothing, sigma=plan.noise.sigma * canvas.span))
-    samples, noise = canvas.samples(np.s_[:, :]), plan.noise
+    # The survey does not know of the gaps that removed defects leave.
+    samples, noise = canvas.samples(np.s_[:, :]), replace(plan.noise, gaps=plan.noise.gaps * int(rng.integers(2)))
     fits = [plan.fit(samples[channel], channel) for channel in range(channels)]
     low, high = ((end - canvas.low) / canvas.span for end in canvas.extremes)
     planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)

@@ -34,12 +34,17 @@ def salt_and_pepper(rng: Generator, picture: np.ndarray, density: float) -> np.n
     return np.where(chances < density, chances >= density * pepper, picture)
 
 
+def light_noise(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """So little that most of the error lies in the gaps."""
+    return _gaussian(rng, clean, np.exp(rng.uniform(0, np.log(12))))
+
+
 def draw_gaps(rng: Generator, shape: tuple[int, int]) -> np.ndarray:
     """Stuck pixels, dead columns and holes."""
-    gaps = rng.random(shape) < rng.uniform(0, 0.1)
-    for _ in range(rng.integers(1, 12)):
+    gaps = rng.random(shape) < rng.uniform(-0.1, 0.1)
+    for _ in range(rng.integers(3, 40)):
         top, left = rng.integers(0, shape)
-        height, width = rng.integers(2, 13, 2) if rng.random() < 0.6 else (shape[0], rng.integers(1, 4))
+        height, width = rng.integers(2, 11, 2) if rng.random() < 0.7 else (shape[0], rng.integers(1, 4))
         gaps[top : top + height, left : left + width] = True
     if rng.random() < 0.15:
         gaps[top : top + 30, left : left + 30] = True

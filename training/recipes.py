@@ -74,7 +74,8 @@ def _with_channels(rng: Generator, scene: np.ndarray, channels: int) -> np.ndarr
 
 # Each recipe, with its share of the grey and of the colour examples. It gives a clean and a noisy picture.
 RECIPES: dict[str, tuple[Callable[[Generator, Library, int, int], Pair], float, float]] = {
-    "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.41, 0.415),
+    "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.35, 0.385),
+    "gaps": (_in_levels(impulses.light_noise), 0.06, 0.03),
     "random": (_in_levels(impulses.random_values), 0.11, 0.06),
     "smeared": (_in_levels(impulses.smeared_impulses), 0.02, 0.02),
     "clean": (_in_levels(lambda rng, clean: clean), 0.02, 0.02),

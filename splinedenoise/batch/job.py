@@ -72,7 +72,7 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
             stack.enter_context(tempfile.TemporaryFile(dir=scratch_folder(job.save_mask))) if job.save_mask else None
         )
 
-        def advance(done: int, parts: int) -> None:
+        def advance(done: float, parts: int = 1) -> None:
             if progress:
                 progress((len(facts) + done / parts) / count)
 
@@ -83,7 +83,7 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
                     inputs.measure(after, clean, result.image, run.image)
                 if inspect and not facts:
                     inspect(run, result, clean)
-                advance(1, 1)
+                advance(1)
                 facts.append(FrameFacts.of(result))
                 yield index, (inputs.as_read(result.image, index), _mask_levels(result) if spool else None)
 
@@ -94,7 +94,7 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
                 yield image
 
         work = (
-            _by_stacks(inputs, inputs.frames.stacks(), job, margin)
+            _by_stacks(inputs, inputs.frames.stacks(), job, margin, advance)
             if job.as_stack
             else _by_frames(inputs, job, margin, advance)
         )
@@ -131,11 +131,13 @@ def _by_frames(inputs: Inputs, job: Job, margin: int, advance: Callable[[int, in
         yield index, run, result
 
 
-def _by_stacks(inputs: Inputs, stacks: list[list[int]], job: Job, margin: int) -> _Results:
+def _by_stacks(
+    inputs: Inputs, stacks: list[list[int]], job: Job, margin: int, advance: Callable[[float], None]
+) -> _Results:
     from ..pipeline.stacks.slabs import denoise_stack
 
     for numbers in stacks:
-        results = denoise_stack(inputs.given, numbers, job.settings, job.threads, 0 if numbers[0] else margin)
+        results = denoise_stack(inputs.given, numbers, job.settings, job.threads, 0 if numbers[0] else margin, advance)
         try:
             with closing(results):
                 yield from ((index, *outcome) for index, outcome in zip(numbers, results, strict=True))

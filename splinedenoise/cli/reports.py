@@ -95,7 +95,7 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[float], None]]:
 
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(total=1, disable=quiet or None, delay=1, leave=False, bar_format=layout) as bar:
-        yield lambda share: bar.update(share - bar.n)
+        yield lambda share: bar.update(max(share - bar.n, 0))
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Writes that either finish or leave the old file whole."""
 
 import os
-import secrets
 import shutil
 import sys
 import tempfile
@@ -88,7 +87,7 @@ def _real(path: PathLike) -> Path:
 @contextmanager
 def _renamed_into_place(path: Path) -> Iterator[BinaryIO]:
     # Not from tempfile, whose files only their owner can read. The name is cut to stay within the system's limit.
-    partial = path.with_name(f".{path.name[:48]}.{secrets.token_hex(4)}.part")
+    partial = path.with_name(f".{path.name[:48]}.{os.urandom(4).hex()}.part")
     _unfinished.add(partial)
     try:
         with partial.open("x+b") as file:

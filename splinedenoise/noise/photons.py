@@ -82,11 +82,11 @@ def zeros_are_counts(samples: Samples, quantum: float) -> bool:
 def first_count(samples: Samples) -> float:
     """The level of one count, if the neighbours of samples at the first level above 0 are spread as Poisson's are."""
     values = samples.values
-    first = values.min(where=samples.inner & (values > 0), initial=1)
-    second = values.min(where=samples.inner & (values > first), initial=1)
+    first = np.where(samples.inner & (values > 0), values, 1).min()
     single = samples.inner & (values == first)
     if np.count_nonzero(single) <= max(_AT_FIRST_LEVEL * np.count_nonzero(samples.inner), _FEWEST_COUNTS):
         return 0.0
+    second = np.where(samples.inner & (values > first), values, 1).min()
     beside = values[..., 2:][single[..., :-2] & samples.known[..., 2:]]
     none, one, two, salt = (np.count_nonzero(beside == level) for level in (0, first, second, 1))
     ratio = (none - (salt if second < 1 else 0)) * (two + 1) / (one + 1) ** 2

@@ -84,6 +84,8 @@ class Canvas:
         if self.offsets:
             # A sample at an end was put there, whatever its line's offset.
             shift = self.offsets.rows[:, window[0], None] + self.offsets.columns[:, None, window[1]]
+            # If the offset drove it there, it tells next to nothing.
+            known &= ~((planes == 0) & (shift < -self.offsets.rms / 2) | (planes == 1) & (shift > self.offsets.rms / 2))
             planes -= shift * ((planes != 0) & (planes != 1))
         return Samples(planes.astype(np.float32), known)
 

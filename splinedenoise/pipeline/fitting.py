@@ -21,8 +21,8 @@ from ..spline.problem import Problem
 ROUNDS = 6
 # Early rounds are solved to this many times the tolerance.
 _ROUGH = 50
-# They take one step each, but so many above this sigma, where clipped samples keep the spline moving.
-_HEAVY_NOISE, _HEAVY_STEPS = 0.13, 5
+# They take one step for each so much of sigma, since in heavy noise the clipped samples keep the spline moving.
+_SIGMA_A_STEP = 0.06
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
 # A cliff is higher than this many times the picture's spread, and than this many deviations of the noise at its foot.
@@ -86,7 +86,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
     for _ in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1)):
         # Each later round damps this one's error.
-        u = smooth(values, trust, cliffs, u, rough=1 if noise.sigma < _HEAVY_NOISE else _HEAVY_STEPS)
+        u = smooth(values, trust, cliffs, u, rough=max(int(noise.sigma / _SIGMA_A_STEP), 1))
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
         chance, meant = expect_ends(end, (window_sum(u, 3).take(at) - u.take(at)) / neighbours, noise)
         trust.put(at, np.maximum(chance / (chance + odds), detail))

@@ -1,35 +1,37 @@
 """3 x 3 convolutions as float32 matrix products, strip by strip.
 
-Down the columns, Winograd's F(4, 3) makes four rows of output from six transformed rows of input, which halves the
-multiplications. Along the rows, three pixels in a row are contiguous, so every third window is a row of a matrix as it
-lies in memory, and nothing is unrolled.
+Down the columns, Winograd's F(8, 3) makes eight rows of output from ten transformed rows of input, which saves 58% of
+the multiplications. Along the rows, three pixels in a row are contiguous, so every third window is a row of a matrix as
+it lies in memory, and nothing is unrolled.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-_FROM_INPUT = np.array(
-    [
-        [4, 0, -5, 0, 1, 0],
-        [0, -4, -4, 1, 1, 0],
-        [0, 4, -4, -1, 1, 0],
-        [0, -2, -1, 2, 1, 0],
-        [0, 2, -1, -2, 1, 0],
-        [0, 4, 0, -5, 0, 1],
-    ],
-    np.float32,
-)
-FROM_KERNEL = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]], np.float32) / 24
-_TO_OUTPUT = np.array([[1, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0], [0, 1, 1, 4, 4, 0], [0, 1, -1, 8, -8, 1]], np.float32)
-# Few enough values in a transformed row that a strip stays in the processor's cache.
-_STRIP_VALUES = 10_000
+# Where the polynomials are evaluated, besides infinity. These keep single precision's error near 1e-5.
+_POINTS = (0, 1, -1, 0.5, -0.5, 2, -2, 0.25, -4)
+_INPUT_ROWS, _ROWS = len(_POINTS) + 1, len(_POINTS) - 1
+# BLAS is fastest on products of up to so many multiplications, which it does not repack, so rows are cut into parts.
+_SMALL_PRODUCT, _PARTS = 1_000_000, 6
+# Otherwise a strip has about so many pixels in a transformed row, so that the weights are worth fetching.
+_STRIP_PIXELS = 500
+
+
+def _evaluation(terms: int) -> np.ndarray:
+    """From a polynomial's coefficients to its values at the points."""
+    return np.vstack([np.vander(_POINTS, terms, increasing=True), np.eye(terms)[-1]])
+
+
+_FROM_INPUT = np.ascontiguousarray(np.linalg.inv(_evaluation(_INPUT_ROWS)).T, np.float32)
+_FROM_KERNEL = _evaluation(3).astype(np.float32)
+_TO_OUTPUT = np.ascontiguousarray(_evaluation(_ROWS).T, np.float32)
 
 
 class Field:
-    """Values shaped (row, column, channel), framed by zeros out to whole groups of four rows and three columns."""
+    """Values shaped (row, column, channel), framed by zeros out to whole groups of rows and of columns."""
 
     def __init__(self, height: int, width: int, channels: int) -> None:
-        self.framed = np.zeros((height + -height % 4 + 2, width + 2 + -(width + 2) % 3, channels), np.float32)
+        self.framed = np.zeros((height + -height % _ROWS + 2, width + 2 + -(width + 2) % _PARTS, channels), np.float32)
         self.values = self.framed[1 : height + 1, 1 : width + 1]
 
     @classmethod
@@ -44,24 +46,32 @@ def convolve(x: Field, kernel: np.ndarray, result: Field | None = None, relu: bo
     height, width, inputs = x.values.shape
     pitch, outputs = x.framed.shape[1], kernel.shape[1]
     result = result or Field(height, width, outputs)
-    spectrum = (FROM_KERNEL @ kernel.reshape(3, -1)).reshape(6, 1, 3 * inputs, outputs)
+    spectrum = (_FROM_KERNEL @ kernel.reshape(3, -1)).reshape(_INPUT_ROWS, 1, 3 * inputs, outputs)
     row, pixel, item = x.framed.strides
-    groups = as_strided(x.framed, (len(x.framed) // 4, 6, pitch * inputs), (4 * row, row, item), writeable=False)
-    most = min(max(_STRIP_VALUES // (pitch * inputs), 1), len(groups))
+    part = pitch * inputs // _PARTS
+    shape, steps = (len(x.framed) // _ROWS, _PARTS, _INPUT_ROWS, part), (_ROWS * row, part * item, row, item)
+    groups = as_strided(x.framed, shape, steps, writeable=False)
+    is_narrow = pitch // _PARTS * 3 * inputs * outputs <= _SMALL_PRODUCT
+    most, phases = (1, _PARTS) if is_narrow else (min(max(_STRIP_PIXELS // pitch, 1), len(groups)), 3)
 
     # The last two windows of a strip run past its end. They give only frame, which is dropped.
-    transformed = np.zeros((6, most * pitch + 2, inputs), np.float32)
-    products = np.empty((6, most * pitch, outputs), np.float32)
-    rows = np.empty((4 * most, pitch, outputs), np.float32)
-    steps = (transformed.strides[0], pixel, 3 * pixel, item)
-    windows = as_strided(transformed, (6, 3, most * pitch // 3, 3 * inputs), steps, writeable=False)
-    thirds = products.reshape(6, -1, 3, outputs).swapaxes(1, 2)
-    before, after = (part.reshape(6, most, -1).swapaxes(0, 1) for part in (transformed[:, :-2], products))
+    transformed = np.zeros((_INPUT_ROWS, most * pitch + 2, inputs), np.float32)
+    products = np.empty((_INPUT_ROWS, most * pitch, outputs), np.float32)
+    rows = np.empty((_ROWS * most, pitch, outputs), np.float32)
+    shape, steps = (
+        (_INPUT_ROWS, phases, most * pitch // phases, 3 * inputs),
+        (transformed.strides[0], pixel, phases * pixel, item),
+    )
+    windows = as_strided(transformed, shape, steps, writeable=False)
+    by_phase = products.reshape(_INPUT_ROWS, -1, phases, outputs).swapaxes(1, 2)
+    before, after = (
+        np.moveaxis(whole.reshape(_INPUT_ROWS, most, _PARTS, -1), 0, 2) for whole in (transformed[:, :-2], products)
+    )
     for start in range(0, len(groups), most):
-        strip, target = groups[start : start + most], result.values[4 * start : 4 * (start + most)]
+        strip, target = groups[start : start + most], result.values[_ROWS * start : _ROWS * (start + most)]
         np.matmul(_FROM_INPUT, strip, out=before[: len(strip)])
-        np.matmul(windows, spectrum, out=thirds)
-        np.matmul(_TO_OUTPUT, after, out=rows.reshape(most, 4, -1))
+        np.matmul(windows, spectrum, out=by_phase)
+        np.matmul(_TO_OUTPUT, after, out=rows.reshape(most, _ROWS, _PARTS, -1).swapaxes(1, 2))
         if relu:
             np.maximum(rows[: len(target), :width], 0, out=target)
         else:

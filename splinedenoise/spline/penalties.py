@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +52,7 @@ class Penalty:
         if self.name not in PENALTIES:
             raise InputError(f"penalty must be one of {', '.join(PENALTIES)}, not {self.name!r}")
 
-    @property
+    @cached_property
     def terms(self) -> Terms:
         terms = PENALTIES[self.name](len(self.mesh.shape), self.length)
         return {orders: math.prod(map(pow, self.weights, orders), start=factor) for orders, factor in terms.items()}

@@ -159,3 +159,11 @@ def test_units_do_not_matter(kind):
 @pytest.mark.parametrize("shape", [(1, 1), (2, 90), (90, 3, 3), (40, 40)])
 def test_tiny_and_flat_frames_are_unchanged(shape):
     np.testing.assert_array_equal(denoise(np.full(shape, 9, np.uint8), remove=KINDS).image, 9)
+
+
+def test_columns_that_their_offsets_drove_to_black_leave_no_streaks():
+    rng = np.random.default_rng(5)
+    clean = np.repeat([[120.0], [10.0]], 64, axis=0) * np.ones(160)
+    striped = np.clip(clean + rng.normal(0, 12, 160) + rng.normal(0, 2, clean.shape), 0, 255).round().astype(np.uint8)
+    dark = denoise(striped, penalty="mixed", remove=["stripes"]).image[80:]
+    assert np.abs(np.diff(dark.mean(axis=0))).max() < 3

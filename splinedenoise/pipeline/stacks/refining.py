@@ -52,14 +52,14 @@ def drift_between(first: Fit, second: Fit, stack: StackPlan) -> Drift:
 
 
 def link_between(first: Fit, second: Fit, drift: Drift, stack: StackPlan) -> np.ndarray:
-    """Two planes of links: for filling in what a frame lacks, and for averaging what it has."""
+    """A plane of links. Among many gaps it only fills what a frame lacks, and a second averages what it has."""
     variance = np.square(stack.plan.noise.least_scale((first.spline + second.spline) / 2))
     change, kept = (
         second.spline - shifted(first.spline, drift),
         np.float32(2 * stack.alone.kept * max(stack.own_noise, 0.01)),
     )
     if not has_gaps(stack):
-        return np.array([link(change, kept * variance)] * 2)
+        return link(change, kept * variance)[None]
     side = round((_SAMPLES / (1 - min(_missing(stack), 0.9)) ** 2) ** 0.5) | 1
 
     def mean(weights: np.ndarray, field: np.ndarray) -> np.ndarray:

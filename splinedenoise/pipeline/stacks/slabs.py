@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
@@ -23,7 +23,7 @@ from ..tiles import Tile, cut_tiles
 from .coupling import couple, without_ghosts
 from .frames import Frames
 from .layers import Layer, Neighbours, held
-from .refining import Merged, drift_between, link_between, merge, refine_frame, without_flicker
+from .refining import Merged, drift_between, has_gaps, link_between, merge, refine_frame, without_flicker
 from .survey import StackPlan, survey_stack
 
 # A slab has about this many samples, but no fewer and no more frames in its core than these.
@@ -32,6 +32,8 @@ SLAB_SAMPLES, _CORE_FRAMES = 1 << 25, (8, 40)
 _WIDEST_OVERLAP = 8
 # Pixels across the tiles in which a slab's spline is solved, and those in which its frames are averaged.
 _TILE, _MERGED_TILE = 320, 128
+# Shares of a frame's work, for the progress that is shown. The overlap is fitted early, so they sum to less than 1.
+_WORTH_OF_A_FIT, _WORTH_OF_A_REFINEMENT = 0.25, 0.5
 # A frame whose residuals differ from the stack's by more than this factor has noise of its own kind.
 _UNLIKE = 1.6
 
@@ -65,8 +67,12 @@ def denoise_stack(
     settings: Settings,
     threads: int | None = None,
     margin: int = 0,
+    progress: Callable[[float], None] | None = None,
 ) -> Generator[tuple[Run[Kind], Denoised[Kind]], None, None]:
-    """The result for each of the `numbers`, by which `read` gives frames. `margin` is the width of the GCV curve."""
+    """The result for each of the `numbers`, by which `read` gives frames.
+
+    `margin` is the width of the GCV curve. `progress` is told how many frames' worth of a slab is done.
+    """
     if len(numbers) == 1:
         warnings.warn("a stack of one frame is denoised as an ordinary image", stacklevel=3)
         yield _alone(read(numbers[0]), settings, threads, margin)
@@ -77,10 +83,23 @@ def denoise_stack(
     if stack is None or not stack.weight:
         yield from (_alone(read(number), settings, threads, 0 if at else margin) for at, number in enumerate(numbers))
         return
-    pool = ThreadPoolExecutor(threads or usable_threads())
+    pool, done = ThreadPoolExecutor(threads or usable_threads()), 0.0
+
+    def spread(work: Callable[[Any], Any], items: Iterable[Any], worth: float = 0) -> list[Any]:
+        """Each item is `worth` this share of a frame's work."""
+        nonlocal done
+        results = []
+        for result in pool.map(work, items):
+            results.append(result)
+            done += worth
+            if progress:
+                progress(done)
+        return results
+
     try:
-        slabs = _Slabs(frames, stack, lambda work, items: list(pool.map(work, items)))
+        slabs = _Slabs(frames, stack, spread)
         for first, last in pairwise(slabs.edges()):
+            done = 0
             with single_threaded_blas():
                 results = slabs.finish(first, last)
             yield from results
@@ -98,7 +117,7 @@ def _alone(
 class _Slabs(Generic[Kind]):
     """Holds the frames of one slab, and keeps those that the next one shares."""
 
-    def __init__(self, frames: Frames[Kind], stack: StackPlan, spread: Callable[[Any, Any], list[Any]]) -> None:
+    def __init__(self, frames: Frames[Kind], stack: StackPlan, spread: Callable[..., list[Any]]) -> None:
         self._frames, self._stack, self._spread, self._refines = frames, stack, spread, frames.settings.refine
         self._held: dict[int, _Frame[Kind]] = {}
         reach = 2 + 4 * (stack.choice.smoothing * stack.weight / max(stack.plan.noise.impulses.spared, 0.05)) ** 0.5
@@ -136,7 +155,11 @@ class _Slabs(Generic[Kind]):
 
         # Samples are carried over from the overlap too.
         splines = self._splines(slab, slice(None))
-        self._spread(refine, zip(slab[wanted], splines[wanted], self._merged(slab, splines, wanted), strict=True))
+        self._spread(
+            refine,
+            zip(slab[wanted], splines[wanted], self._merged(slab, splines, wanted), strict=True),
+            _WORTH_OF_A_REFINEMENT,
+        )
 
     def _prepared(self, indices: range) -> list[_Frame[Kind]]:
         needed = sorted({other for index in indices for other in (index, *self._frames.nearest(index))})
@@ -153,11 +176,11 @@ class _Slabs(Generic[Kind]):
         def tie(pair: tuple[_Frame[Kind], _Frame[Kind]]) -> None:
             before, frame = pair
             frame.drift = drift_between(before.fit, frame.fit, self._stack)
-            frame.link = held((2, *frame.plan.canvas.shape))
+            frame.link = held((1 + has_gaps(self._stack), *frame.plan.canvas.shape))
             frame.link[:] = link_between(before.fit, frame.fit, frame.drift, self._stack)
 
         slab = [self._held[index] for index in indices]
-        self._spread(fit, [index for index in indices if self._held[index].layer is None])
+        self._spread(fit, [index for index in indices if self._held[index].layer is None], _WORTH_OF_A_FIT)
         self._spread(tie, [pair for pair in pairwise(slab) if self._refines and pair[1].link is None])
         return slab
 
