@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.measure import SAMPLES, best_time, mirrored, table, timed_command
+from benchmarks.measure import SAMPLES, best_times, mirrored, table, timed_command
 from splinedenoise import add_noise, denoise, read_image, write_image
-from splinedenoise.defaults import DEFECT_KINDS
 
 SIDE, SKY, READ_NOISE = 1024, 200, 5
 
@@ -22,20 +21,25 @@ def timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, str]:
     return result, f"{time.perf_counter() - started:.2f}"
 
 
+def sky(rng: np.random.Generator, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A frame, its stars of this full width at half maximum, and its cosmic rays."""
+    points, rays = np.zeros((2, SIDE, SIDE))
+    points[tuple(rng.integers(8, SIDE - 8, (2, 1500)))] = np.geomspace(500, 2e5, 1500)
+    stars = ndimage.gaussian_filter(points, width / 2.355)
+    for start, angle, length in zip(
+        rng.uniform(40, SIDE - 40, (600, 2)), rng.uniform(0, 7, 600), rng.exponential(7, 600), strict=True
+    ):
+        path = start + np.arange(0, min(length, 35), 0.5)[:, None] * [np.sin(angle), np.cos(angle)]
+        rays[tuple(path.astype(int).T)] = np.exp(rng.uniform(np.log(300), np.log(2e4)))
+    return (rng.poisson(SKY + stars) + rays + rng.normal(0, READ_NOISE, stars.shape)).astype(np.float32), stars, rays
+
+
 def tracks() -> str:
     from astroscrappy import detect_cosmics
 
     rng, rows = np.random.default_rng(0), []
     for width in (2.1, 3.1):
-        points, rays = np.zeros((2, SIDE, SIDE))
-        points[tuple(rng.integers(8, SIDE - 8, (2, 1500)))] = np.geomspace(500, 2e5, 1500)
-        stars = ndimage.gaussian_filter(points, width / 2.355)
-        for start, angle, length in zip(
-            rng.uniform(40, SIDE - 40, (600, 2)), rng.uniform(0, 7, 600), rng.exponential(7, 600), strict=True
-        ):
-            path = start + np.arange(0, min(length, 35), 0.5)[:, None] * [np.sin(angle), np.cos(angle)]
-            rays[tuple(path.astype(int).T)] = np.exp(rng.uniform(np.log(300), np.log(2e4)))
-        frame = (rng.poisson(SKY + stars) + rays + rng.normal(0, READ_NOISE, stars.shape)).astype(np.float32)
+        frame, stars, rays = sky(rng, width)
         lit = (stars > 20) & ~ndimage.maximum_filter(rays > 0, 7)
         methods = {
             "`--remove tracks --penalty mixed`": lambda z=frame: denoise(z, penalty="mixed", remove=["tracks"]).image,
@@ -77,11 +81,20 @@ def stripes() -> str:
 
 
 def cost(folder: Path) -> str:
-    noisy = add_noise(mirrored("camera.png", 1536, 1536), sigma=5, seed=0)
+    """Each kind on a frame that has such defects."""
+    rng, photo = (
+        np.random.default_rng(2),
+        add_noise(mirrored("camera.png", SIDE, SIDE), sigma=5, seed=0).astype(np.float32),
+    )
+    frames = {
+        "spots": photo + ndimage.gaussian_filter(900.0 * (rng.random(photo.shape) < 1e-4), 1),
+        "tracks": sky(rng, 3.1)[0],
+        "stripes": photo + rng.normal(0, 6, SIDE),
+    }
     write_image(folder / "in.tif", add_noise(mirrored("camera.png", 4000, 6000), sigma=5, seed=0))
-    rows, plain = [], best_time(partial(denoise, noisy, penalty="mixed"), 5)
-    for kind in DEFECT_KINDS:
-        seconds = best_time(partial(denoise, noisy, penalty="mixed", remove=[kind]), 5)
+    rows = []
+    for kind, frame in frames.items():
+        plain, seconds = best_times([partial(denoise, frame, penalty="mixed", remove=k) for k in ([], [kind])], 7)
         _, peak = timed_command(
             "denoise", folder / "in.tif", folder / "out.tif", "--penalty", "mixed", "--remove", kind
         )

@@ -23,6 +23,11 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
+def best_times(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """In turns, so that a busy spell of the machine falls on all alike."""
+    return list(map(min, zip(*([best_time(work, 1) for work in works] for _ in range(repeats)), strict=True)))
+
+
 def in_fresh_process(function: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
     """The function's result, and the peak resident megabytes of a new process that ran it."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -3,11 +3,10 @@
 from functools import partial
 
 import bm3d
-import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from benchmarks.measure import SAMPLES, best_time, table
+from benchmarks.measure import SAMPLES, best_times, table
 from splinedenoise import add_noise, denoise, read_image
 from splinedenoise.spline.mesh import Mesh
 from splinedenoise.spline.penalties import Penalty
@@ -18,16 +17,17 @@ def main() -> None:
     paper = partial(denoise, noisy, penalty="mixed", impulses="extremes")
     weights = ((noisy > 0) & (noisy < 255)).ravel().astype(float)
     matrix = sparse.diags_array(weights) + paper().smoothing * Penalty("mixed", Mesh.of_pixels(noisy.shape)).matrix()
-    direct = best_time(partial(spsolve, matrix.tocsc(), weights * noisy.ravel()), 2)
-    peer = best_time(partial(bm3d.bm3d, noisy / 255, np.sqrt(0.05)), 1)
+    solve, peer = partial(spsolve, matrix.tocsc(), weights * noisy.ravel()), partial(bm3d.bm3d, noisy / 255, 0.05**0.5)
+    ours = [paper, partial(denoise, noisy, penalty="mixed"), partial(denoise, noisy)]
+    times = best_times([*ours, solve, *ours, peer, *ours], 2)
     rows = []
-    for name, work, other, seconds in (
-        ("`--penalty mixed --impulses extremes`", paper, "one `spsolve`", direct),
-        ("`--penalty mixed`", partial(denoise, noisy, penalty="mixed"), "one `spsolve`", direct),
-        ("default", partial(denoise, noisy), "one `bm3d` call", peer),
+    for at, name, other, seconds in (
+        (0, "`--penalty mixed --impulses extremes`", "one `spsolve`", times[3]),
+        (1, "`--penalty mixed`", "one `spsolve`", times[3]),
+        (2, "default", "one `bm3d` call", times[7]),
     ):
-        ours = best_time(work, 5)
-        rows.append((name, f"{ours:.2f}", other, f"{seconds:.1f}", f"{seconds / ours:.0f}"))
+        own = min(times[at::4])
+        rows.append((name, f"{own:.2f}", other, f"{seconds:.1f}", f"{seconds / own:.0f}"))
     print(table(("mode", "seconds", "against", "seconds", "times faster"), rows))
 
 

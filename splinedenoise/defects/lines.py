@@ -13,6 +13,7 @@ SHORTEST = 81
 _STEADY, _DEPARTURE = 0.8, 3
 # The lines beside it agree with their outer neighbours to within this share of that. Optics would spread it to them.
 _SHARP = 0.25
+_BLOCK = 8
 
 
 def find_lines(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -43,7 +44,7 @@ def _columns(values: np.ndarray, known: np.ndarray, sigma: np.ndarray) -> np.nda
             & known[:, :count]
         )
         # Few columns have any such samples to speak of.
-        at = np.flatnonzero(np.count_nonzero(out, axis=0) >= _STEADY * SHORTEST)
+        at = _dense_columns(out, _STEADY * SHORTEST, SHORTEST)
         sign = np.sign(left[:, at]) * out[:, at]
         spread = np.maximum(*(np.abs(run_sum(side[:, at] * sign, SHORTEST)) for side in (outer_left, outer_right)))
         middles = np.abs(run_sum(sign, SHORTEST)) >= _STEADY * SHORTEST
@@ -53,11 +54,18 @@ def _columns(values: np.ndarray, known: np.ndarray, sigma: np.ndarray) -> np.nda
     return found | _stuck(values, known)
 
 
+def _dense_columns(flags: np.ndarray, least: float, length: int) -> np.ndarray:
+    """The columns that could have so many flags in a run of this length, judged by blocks of rows."""
+    padded = np.pad(flags, ((0, -len(flags) % _BLOCK), (0, 0))).view(np.uint8)
+    counts = padded.reshape(-1, _BLOCK, flags.shape[1]).sum(axis=1, dtype=np.uint8)
+    return np.flatnonzero(run_sum(counts, length // _BLOCK + 2 | 1).max(axis=0) >= least)
+
+
 def _stuck(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Columns that hold one value while those on both sides of them change, whatever the picture's level is."""
     same = np.zeros(values.shape, bool)
     same[1:] = (values[1:] == values[:-1]) & known[1:]
-    at = np.flatnonzero(np.count_nonzero(same, axis=0) >= _SHORTEST_STUCK - 1)
+    at = _dense_columns(same, _SHORTEST_STUCK - 1, _SHORTEST_STUCK)
     middles = run_sum(same[:, at], _SHORTEST_STUCK) >= _SHORTEST_STUCK - 1
     for side in (-_WIDEST, _WIDEST):
         beside = np.where((at + side < 0) | (at + side >= values.shape[1]), at - side, at + side)

@@ -22,6 +22,8 @@ _ABOVE_SURROUNDINGS = 0.5
 _SKIRT_FALL = 0.7
 # Pixels: how far the surroundings reach, and how far the skirt does.
 _SURROUNDINGS, _SKIRT_REACH = 7, 3
+# The glance takes every so many of the surroundings, and is this many times more lenient.
+_GLANCE_STRIDE, _GLANCE_ALLOWANCE = 4, 1.5
 # Rows on each side of a peak that show whether it belongs to a stroke or a word.
 _CONTEXT = 20
 
@@ -34,19 +36,28 @@ def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.
 def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int) -> np.ndarray:
     relief = Relief.of(values, usable, noise, _WIDEST + 4, sign)
     height = relief.height
-    at = np.unravel_index(
-        np.flatnonzero((height > _PEAK * relief.sigma) & (height == window_max(height, 3))), height.shape
-    )
-    level = np.median(patches_around(values, at, _SURROUNDINGS), axis=1)
-    at = _those(at, sign * (values[at] - level) > _ABOVE_SURROUNDINGS * height[at])
-    at = _those(at, height[at] > _ALONE * np.median(np.abs(patches_around(height, at, _SURROUNDINGS)), axis=1))
+    peaks = (height > _PEAK * relief.sigma) & (height == window_max(height, 3))
+    at = np.unravel_index(np.flatnonzero(peaks), height.shape)
+    # A glance at a few of the surroundings rules out most bumps of a texture.
+    at = _those(at, _is_alone(sign * values, height, at, _GLANCE_STRIDE, _GLANCE_ALLOWANCE))
+    at = _those(at, _is_alone(sign * values, height, at, 1, 1))
     found = np.zeros(height.shape, bool)
     # The rest is slow, and is done only in the rows around those peaks.
     found[at] = True
-    rows = np.flatnonzero(window_max(found.any(axis=1, keepdims=True), 2 * _CONTEXT + 1))
+    rows = np.flatnonzero(window_max(found.max(axis=1, keepdims=True), 2 * _CONTEXT + 1))
     if len(rows):
         found[rows] = _spots_at(found[rows], sign * values[rows], usable[rows], height[rows], relief.sigma[rows])
     return found
+
+
+def _is_alone(
+    values: np.ndarray, height: np.ndarray, at: tuple[np.ndarray, ...], stride: int, allowance: float
+) -> np.ndarray:
+    """Whether most of the surroundings are calm, and most are well below the peak."""
+    peak = height[at][:, None] / allowance
+    calm = np.abs(patches_around(height, at, _SURROUNDINGS, stride)) * _ALONE < height[at][:, None] * allowance
+    below = patches_around(values, at, _SURROUNDINGS, stride) < values[at][:, None] - _ABOVE_SURROUNDINGS * peak
+    return (calm.mean(axis=1) > 0.5) & (below.mean(axis=1) > 0.5)
 
 
 def _those(at: tuple[np.ndarray, ...], chosen: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -70,9 +81,10 @@ def _spots_at(
     rim = np.where(window_max(cores, 3) & ~cores & usable, values, -np.inf)
     peaks[at] = patches_around(rim, at, _WIDEST // 2 + 1).max(axis=1) < values[at] - _CORE_SHARE * height[at]
     found = window_max(cores & window_max(peaks, 2 * _WIDEST - 3), 3)
+    raised = height > _SKIRT * sigma
     for _ in range(_SKIRT_REACH - 1 if found.any() else 0):
         # A skirt only falls, so it does not run on into a stroke nearby.
-        found |= (height > _SKIRT * sigma) & (height < window_max(height * found, 3) * _SKIRT_FALL)
+        found |= raised & (height < window_max(height * found, 3) * _SKIRT_FALL)
     return found
 
 

@@ -41,7 +41,7 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
 
     def work(tile: Tile, spread: _Map = map) -> float:
-        samples, found = plan.without_defects(canvas.samples(tile.window))
+        samples, found = plan.cleaned(tile.window)
         planes, trust = _restore_planes(holes.anchor(samples, tile.window) if holes else samples, plan, spread)
         pixels[tile.core] = canvas.to_pixels(planes[:, *tile.inside], dtype)
         found[(found == 0) & ((trust < 0.5) | ~samples.known)] = IMPULSE

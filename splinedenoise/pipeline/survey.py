@@ -12,7 +12,7 @@ from ..spline.gcv import Choice, choose_smoothing
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
-from .canvas import Canvas
+from .canvas import Canvas, Window
 from .estimate import estimate_noise, estimate_plain_noise
 from .fitting import ROUNDS, Smoother, find_cliffs, fit_plane, fit_trusted
 from .patches import PATCH, patches_of
@@ -61,13 +61,24 @@ class Plan:
     @property
     def reach(self) -> float:
         """How many pixels away a sample still affects the result."""
-        around = _NETWORK_REACH if self.settings.refine else _STRAYS_REACH
-        return around + max(map(REACH.__getitem__, self.settings.remove), default=0) + self.decay
+        return (_NETWORK_REACH if self.settings.refine else _STRAYS_REACH) + self.decay
 
     def strengthened(self, choice: Choice) -> Choice:
         """Lambda follows the noise's variance. The network needs the spline as chosen, unless it is to smooth more."""
         strength = max(self.settings.strength, 1) if self.settings.refine else self.settings.strength
         return replace(choice, smoothing=min(choice.smoothing * strength**2, max(choice.smoothing, _MOST_SMOOTHING)))
+
+    def cleaned(self, window: Window) -> tuple[Samples, np.ndarray]:
+        """The same as `without_defects` for a window of the canvas. The detectors see as far around it as they need."""
+        extra = max(map(REACH.__getitem__, self.settings.remove), default=0)
+        spans = [part.indices(length)[:2] for part, length in zip(window, self.canvas.shape, strict=True)]
+        rows, columns = (slice(max(start - extra, 0), stop + extra) for start, stop in spans)
+        samples, labels = self.without_defects(self.canvas.samples((rows, columns)))
+        inside = (slice(None), *(slice(min(start, extra), min(start, extra) + stop - start) for start, stop in spans))
+        values, known, labels = (
+            np.ascontiguousarray(field[inside]) for field in (samples.values, samples.known, labels)
+        )
+        return Samples(values, known), labels
 
     def without_defects(self, samples: Samples) -> tuple[Samples, np.ndarray]:
         """A window's planes with their wide defects as gaps, and the label of each sample."""

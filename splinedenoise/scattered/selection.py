@@ -26,6 +26,10 @@ _SEARCH_WORK, _FINAL_WORK = 1e8, 7e9
 _FINER, _MOST_NODES_A_SAMPLE, _MOST_NODES = 4, 32, 300_000
 # A spline that is smooth over so many cells gains nothing from a finer mesh.
 _RESOLVED_CELLS = 2.5
+# Cells across the blocks in which the samples' density is taken.
+_BLOCK = 8
+# With more dimensions, a mesh has too few nodes a side to show an aspect, and each trial takes seconds.
+_ASPECT_DIMENSIONS = 4
 # A finer mesh is kept unless it scores worse by this much, which the grid's chance fit to the samples can make.
 _CHANCE = 4
 
@@ -49,7 +53,7 @@ def by_likelihood(data: Data, name: str, shape: Shape | None, aspect: tuple[floa
         return Selection(shape or usual, aspect or (1.0,) * ndim, float(data.weights.mean()) * 1e-3)
     guess = None
     if aspect is None:
-        aspect, guess = _choose_aspect(data, name, shape) if ndim > 1 else ((1.0,), None)
+        aspect, guess = _choose_aspect(data, name, shape) if 1 < ndim <= _ASPECT_DIMENSIONS else ((1.0,) * ndim, None)
     if shape:
         affordable = (
             shape if work_of(shape, name) <= 3 * _FINAL_WORK else shape_for(aspect, math.prod(shape), name, _FINAL_WORK)
@@ -90,7 +94,12 @@ def _refine(data: Data, name: str, aspect: tuple[float, ...], nodes: float, gues
     """From so many nodes, for as long as that helps. Along a curve a cycle may show only later, and trying is cheap."""
     count, ndim = data.places.shape
     best = latest = _choose_smoothing(data, name, shape_for(aspect, nodes, name, _FINAL_WORK), aspect, guess)
-    while (nodes := nodes * _FINER) <= min(_MOST_NODES_A_SAMPLE * count, _MOST_NODES):
+    # Clusters need the cells that their samples would if they filled the box.
+    coarse = shape_for((1.0,) * ndim, count / _FINER, name, math.inf)
+    most = min(
+        _MOST_NODES_A_SAMPLE * count * math.prod(coarse) / _occupied(data, 2 / np.subtract(coarse, 1e-6)), _MOST_NODES
+    )
+    while (nodes := nodes * _FINER) <= most:
         shape = shape_for(aspect, nodes, name, _FINAL_WORK)
         is_settled = latest is not best or _smooth_cells(data, name, best) > _RESOLVED_CELLS
         if math.prod(shape) < 1.5 * math.prod(latest.shape) or (ndim > 1 and is_settled):
@@ -105,12 +114,15 @@ def _smooth_cells(data: Data, name: str, chosen: Selection) -> float:
     """Over how many cells the spline averages, where the samples are."""
     penalty = penalty_on(name, chosen.shape, chosen.aspect)
     # In blocks of cells, so that the empty cells between sparse samples count, and the land between clusters does not.
-    blocks = np.floor(data.places / penalty.mesh.steps / 8).astype(int)
-    occupied = np.count_nonzero(np.bincount(np.ravel_multi_index(tuple(blocks.T), chosen.shape))) * 8 ** len(
-        chosen.shape
-    )
+    occupied = _occupied(data, _BLOCK * np.array(penalty.mesh.steps)) * _BLOCK ** len(chosen.shape)
     density = data.weights.sum() / min(occupied, penalty.mesh.size)
     return float(chosen.smoothing * penalty.diagonal / density / 4**penalty.reach) ** (0.5 / penalty.reach)
+
+
+def _occupied(data: Data, sides: np.ndarray) -> int:
+    """How many blocks of this size hold a sample."""
+    blocks = (data.places / sides).astype(int)
+    return int(np.count_nonzero(np.bincount(np.ravel_multi_index(tuple(blocks.T), blocks.max(axis=0) + 1))))
 
 
 def _choose_smoothing(data: Data, name: str, shape: Shape, aspect: tuple[float, ...], guess: float | None) -> Selection:

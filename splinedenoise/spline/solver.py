@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from .banded import Banded, band_width
 from .cosine import Cosine
 from .multigrid import Multigrid
 from .penalties import Penalty
+from .pockets import Pockets
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -37,13 +38,15 @@ class System:
 
     def __init__(self, gram: np.ndarray | sparse.sparray, penalty: Penalty, smoothing: float) -> None:
         self._gram, self._penalty, self._smoothing = gram, penalty, smoothing
-        self._cosine: Cosine | None = None
+        self._cosine: Operator | None = None
         if isinstance(gram, np.ndarray) and not has_wide_hole(gram.reshape(penalty.mesh.shape)):
             stiffness = smoothing * penalty.diagonal / float(gram.mean())
             if 1e-12 < stiffness < _COSINE_STIFFNESS:
                 precision = gram.dtype if stiffness < _SINGLE_PRECISION_STIFFNESS else np.float64
                 self._weights = gram.astype(precision, copy=False)
-                self._cosine = Cosine(self._weights, penalty, smoothing)
+                self._cosine = cosine = Cosine(self._weights, penalty, smoothing)
+                if pockets := Pockets.find(self._weights, penalty, smoothing):
+                    self._cosine = partial(pockets.around, cosine)
 
     def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, steps: int | None = None) -> np.ndarray:
         """Iterate from `start` until no node's estimated error exceeds `tolerance`.

@@ -242,3 +242,9 @@ def test_dates_beside_numbers_and_missing_dates():
 def test_far_from_the_samples_there_is_no_value():
     spline = fit([0, 1, 2, 10, 11], [0, 1, 2, 10, 11], max_distance=1.5)
     np.testing.assert_allclose(spline([3, 6, 9, 13]), [3, np.nan, 9, np.nan], atol=1e-4)
+
+
+def test_clusters_far_apart_each_get_their_detail():
+    rng = np.random.default_rng(0)
+    points = rng.random(300) + 500 * (np.arange(300) % 2)
+    assert np.std(fit(points, np.sin(9 * points) + rng.normal(0, 0.05, 300))(points) - np.sin(9 * points)) < 0.03

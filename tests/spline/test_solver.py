@@ -88,3 +88,16 @@ def test_clustered_points_converge_on_meshes_too_large_to_factorise(name, monkey
     exact = Problem(*arguments).solve(1e-3, 1e-8)
     monkeypatch.setattr(solver, "BAND_ENTRIES", 0)
     np.testing.assert_allclose(Problem(*arguments).solve(1e-3, 1e-7), exact, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["gradient", "mixed", "biharmonic"])
+def test_small_gaps_under_light_smoothing_are_solved_in_a_few_steps(monkeypatch, name):
+    monkeypatch.setattr("splinedenoise.spline.pockets._FEW_GAPS", 0.1)
+    rng, shape = np.random.default_rng(0), (40, 36)
+    values, weights = rng.random(shape), np.ones(shape)
+    weights[5:13, 6:14] = weights[25:28, :12] = 0
+    penalty = Penalty(name, Mesh.of_pixels(shape))
+    expected = np.linalg.solve(
+        np.diag(weights.ravel()) + 0.004 * penalty.matrix().toarray(), (weights * values).ravel()
+    )
+    np.testing.assert_allclose(Problem(values, weights, penalty).solve(0.004, 1e-9, steps=12), expected, atol=1e-3)

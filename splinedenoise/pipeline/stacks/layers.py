@@ -54,7 +54,7 @@ class Layer:
         stuck: np.ndarray | None,
         holes: Holes | None = None,
     ) -> "Layer":
-        samples, labels = plan.without_defects(plan.canvas.samples(window))
+        samples, labels = plan.cleaned(window)
         if stuck is not None:
             labels[stuck[:, *window] & (labels == 0)] = IMPULSE
         others = [canvas.samples(window) for canvas in neighbours.canvases]
