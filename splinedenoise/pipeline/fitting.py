@@ -22,7 +22,7 @@ ROUNDS = 6
 # Early rounds are solved to this many times the tolerance.
 _ROUGH = 50
 # They take one step for each so much of sigma, since in heavy noise the clipped samples keep the spline moving.
-_SIGMA_A_STEP = 0.06
+_SIGMA_A_STEP = 0.04
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
 # A cliff is higher than this many times the picture's spread, and than this many deviations of the noise at its foot.

@@ -16,7 +16,7 @@ from .canvas import Canvas, Window
 from .estimate import estimate_noise, estimate_plain_noise
 from .fitting import ROUNDS, Smoother, find_cliffs, fit_plane, fit_trusted
 from .patches import PATCH, patches_of
-from .removal import REACH, find_offsets, label_defects
+from .removal import LABELS, REACH, find_offsets, label_defects
 from .settings import Settings
 
 _NOISE_PIXELS = 18 * PATCH**2
@@ -29,7 +29,7 @@ _DECAY_LENGTHS, _LEAST_SPARED = 5, 0.02
 # The solver's error, in deviations of the noise or else in levels, but between these shares of the range.
 _ERROR_IN_NOISE, _ERROR_IN_LEVELS, _TOLERANCES = 1 / 200, 1 / 30, (2e-7, 5e-4)
 # Pixels, beyond which a sample sways the tests for impulses, or the network, by well under a level.
-_STRAYS_REACH, _NETWORK_REACH = 16, 34
+_STRAYS_REACH, _NETWORK_REACH = 24, 50
 # The calmest blocks of skewed noise are those that had fewest photons, so its variance may be this much more.
 _SKEWED_SLACK = 1.2
 # Wide grain is measured where the picture is calmest, and cameras suppress it most there.
@@ -73,7 +73,12 @@ class Plan:
         extra = max(map(REACH.__getitem__, self.settings.remove), default=0)
         spans = [part.indices(length)[:2] for part, length in zip(window, self.canvas.shape, strict=True)]
         rows, columns = (slice(max(start - extra, 0), stop + extra) for start, stop in spans)
-        samples, labels = self.without_defects(self.canvas.samples((rows, columns)))
+        given = self.canvas.samples((rows, columns))
+        samples, labels = self.without_defects(given)
+        if self.canvas.offsets:
+            # What the offsets drove to an end is a gap, but none of the caller's.
+            gaps = np.False_ if self.canvas.gaps is None else np.moveaxis(self.canvas.gaps[rows, columns], -1, 0)
+            labels[~given.known & ~gaps] = LABELS["stripes"]
         inside = (slice(None), *(slice(min(start, extra), min(start, extra) + stop - start) for start, stop in spans))
         values, known, labels = (
             np.ascontiguousarray(field[inside]) for field in (samples.values, samples.known, labels)

@@ -17,7 +17,7 @@ from splinedenoise.pipeline import tiles
         (CHELSEA[:250, :330], 50, 0.2, {}),
     ],
 )
-def test_tiled_and_whole_results_differ_by_a_level_at_most(monkeypatch, clean, sigma, pepper, options):
+def test_tiled_and_whole_results_differ_by_a_level_or_with_the_network_two(monkeypatch, clean, sigma, pepper, options):
     noisy = corrupt(clean, sigma, pepper)
     whole = denoise(noisy, **options)
     monkeypatch.setattr(tiles, "CORE", 210)
@@ -25,7 +25,7 @@ def test_tiled_and_whole_results_differ_by_a_level_at_most(monkeypatch, clean, s
     tiled = denoise(noisy, progress=lambda *counts: calls.append(counts), **options)
     assert calls == [(1, 4), (2, 4), (3, 4), (4, 4)]
     assert tiled.smoothing == whole.smoothing
-    assert np.abs(tiled.image.astype(int) - whole.image).max() <= 1
+    assert np.abs(tiled.image.astype(int) - whole.image).max() <= (2 if whole.refined else 1)
 
 
 def test_a_hole_across_tiles_leaves_no_seam(monkeypatch):

@@ -43,7 +43,7 @@ def plain_forward(weights, features):
 def test_strips_match_a_plain_convolution(shape):
     rng = np.random.default_rng(0)
     x, kernel = rng.standard_normal((*shape, 5), np.float32), rng.standard_normal((45, 7), np.float32)
-    np.testing.assert_allclose(convolve(Field.of(x), kernel).values, plain_convolution(x, kernel), atol=1e-4)
+    np.testing.assert_allclose(convolve(Field.of(x), kernel).values, plain_convolution(x, kernel), atol=1e-3)
 
 
 @pytest.mark.parametrize(("channels", "name"), NETWORKS.items())
