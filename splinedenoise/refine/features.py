@@ -53,8 +53,11 @@ def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = N
     height, width = fits[0].spline.shape
     fits = [_padded(fit) for fit in fits]
     deviations = _deviations(np.array([fit.spline for fit in fits]), noise)
+    photon = np.full((1, 1), max(noise.gain or 0, noise.quantum), np.float32)
     if left is not None:
-        deviations = deviations * np.pad(left, [(0, 0), (0, -height % BLOCK), (0, -width % BLOCK)], "symmetric")
+        left = np.pad(left, [(0, 0), (0, -height % BLOCK), (0, -width % BLOCK)], "symmetric")
+        # In a mean of n frames, a photon has 1 / n of its height.
+        deviations, photon = deviations * left, photon * np.mean(left * left, axis=0)
     sigma = np.sqrt(np.mean(deviations * deviations, axis=0))
     missing = 1 - noise.impulses.spared + noise.impulses.stray + noise.gaps
     least = np.hypot(_ERROR_IN_GAPS * noise.spread * missing**0.5, max(noise.step, noise.quantum) / 4)
@@ -65,7 +68,7 @@ def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = N
     strength = _block_mean(sigma / unit)
     for power in (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]:
         features += [strength * np.float32(power[band] ** 0.5 - 1) for band in _BANDS]
-    features.append(_block_mean(np.minimum(np.float32(max(noise.gain or 0, noise.quantum)) / unit, 4)))
+    features.append(_block_mean(np.minimum(photon / unit, 4)))
     sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
     gates = np.array([gate[:height, :width] for _, gate in described])
     return Description(_squashed(features), unit[:height, :width], gates, sigmas)
