@@ -5,10 +5,14 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 # What one thread needs for its tile.
 _BYTES_A_THREAD = 150 << 20
+# Just under the largest block that glibc adapts to.
+_KEPT_BYTES = 31 << 20
 _ASSUMED_MEMORY = 8 << 30
 _CONTROL_GROUPS, _OWN_GROUPS, _MEMORY_INFO = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"), Path("/proc/meminfo")
 # The files of control groups, in their second and their first version.
@@ -38,10 +42,10 @@ def free_memory() -> int:
     with suppress(OSError):
         limits += [1024 * kilobytes for kilobytes in _figures(_MEMORY_INFO, "MemAvailable:")]
     for folder in _groups("memory"):
-        for limit, used, cache in _MEMORY_LIMITS:
+        for limit, used, reclaimable in _MEMORY_LIMITS:
             with suppress(OSError, ValueError):
                 left = int((folder / limit).read_text()) - int((folder / used).read_text())
-                limits.append(left + sum(_figures(folder / "memory.stat", cache)))
+                limits.append(left + sum(_figures(folder / "memory.stat", reclaimable)))
     return min(limits, default=_ASSUMED_MEMORY)
 
 
@@ -58,6 +62,25 @@ def _groups(controller: str) -> Iterator[Path]:
                 yield from (_CONTROL_GROUPS / controllers / part for part in (own, *own.parents))
 
 
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each freed plane back to the system, to fault it in again for the next.
+
+    It keeps up to twice the largest block that it has seen freed. This one is never touched, and so costs nothing.
+    """
+    import numpy as np
+
+    np.empty(_KEPT_BYTES, np.uint8)
+
+
+@cache
+def _thread_pools() -> Any:
+    """Those of numpy and scipy. To search the process for them takes milliseconds."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 class _BlasLimit:
     """One limit for all calls that overlap. The last to leave lifts it."""
 
@@ -66,11 +89,9 @@ class _BlasLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        from threadpoolctl import threadpool_limits
-
         with self._lock:
             if not self._users:
-                self._held.enter_context(threadpool_limits(1, "blas"))
+                self._held.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
             self._users += 1
         try:
             yield

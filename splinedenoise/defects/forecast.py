@@ -50,11 +50,11 @@ class Forecast:
             # The many that were missed widen only their own side.
             squares *= _ONE_SIDED * (departure * warm < 0)
             departure = thin_part(values, departure, warm)
-        scatter = np.maximum(neighbour_sum(squares) / (count + 1e-6), 0)
+        scatter = (neighbour_sum(squares) / (count + 1e-6)).clip(0, np.inf)
         scale = np.sqrt(scatter + _LONELY_VARIANCE * noise.spread**2 * np.clip(_LONELY - count, 0, 1))
         level = values - departure + np.minimum(_TOWARD_SAMPLE * departure, _SKEW_REACH * scale)
-        freedom = np.clip(count / _NEIGHBOURS_A_DEGREE, 1, BASE_FREEDOM + count / _NEIGHBOURS_A_FURTHER_DEGREE)
-        return cls(departure, np.maximum(scale, noise.least_scale(level)), freedom)
+        freedom = np.minimum(count / _NEIGHBOURS_A_DEGREE, BASE_FREEDOM + count / _NEIGHBOURS_A_FURTHER_DEGREE)
+        return cls(departure, np.maximum(scale, noise.least_scale(level)), freedom.clip(1, np.inf))
 
     def take(self, at: np.ndarray) -> "Forecast":
         return Forecast(self.departure.take(at), self.scale.take(at), self.freedom.take(at))
@@ -63,14 +63,14 @@ class Forecast:
         """The t density of each departure, in units of the scale."""
         ratio = self.departure / self.scale
         logs = -(self.freedom + 1) / 2 * np.log(1 + ratio * ratio / self.freedom)
-        return _PEAK_DENSITY * np.exp(np.maximum(logs, _NEGLIGIBLE_LOG))
+        return _PEAK_DENSITY * np.exp(logs.clip(_NEGLIGIBLE_LOG, 0))
 
     def odds_against(self, impulses: Impulses) -> np.ndarray:
         """How much likelier each sample is to be an impulse than to be good."""
         stray, warm = impulses.stray, impulses.warm
         lifted = np.float32(abs(warm) / _WARM_SPREAD) * (self.departure * warm > 0) if warm else 0
         height = np.maximum(np.abs(self.departure), CLEARLY_OUT * self.scale)
-        impulse = _UNIFORM * stray / np.maximum(height, 1) + (_LOG_UNIFORM * stray + lifted) / height
+        impulse = _UNIFORM * stray / height.clip(1, np.inf) + (_LOG_UNIFORM * stray + lifted) / height
         return impulse * self.scale / ((1 - stray) * self.density())
 
 

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..noise.model import NoiseModel, Samples
-from ..noise.windows import window_max
+from ..noise.windows import framed, window_max
 
 # The ground, a maximum of minima, lies about this many deviations under the mean of pure noise.
 _GROUND_BIAS = 2
@@ -41,14 +42,13 @@ def usable_samples(samples: Samples, noise: NoiseModel) -> np.ndarray:
 
 def patches_around(plane: np.ndarray, at: tuple[np.ndarray, ...], reach: int, stride: int = 1) -> np.ndarray:
     """The square around each place, flattened, with the border repeated."""
-    steps = np.arange(-reach, reach + 1, stride)
-    rows, columns = (np.clip(place[:, None] + steps, 0, size - 1) for place, size in zip(at, plane.shape, strict=True))
-    return plane[rows[:, :, None], columns[:, None, :]].reshape(len(rows), len(steps) ** 2)
+    squares = sliding_window_view(framed(plane, reach), (2 * reach + 1,) * 2)[..., ::stride, ::stride]
+    return squares[at].reshape(len(at[0]), squares.shape[-1] ** 2)
 
 
 def above_ring(plane: np.ndarray, distance: int) -> np.ndarray:
     """How far each sample is above the highest of the four at this distance."""
-    wide, middle, span = np.pad(plane, distance, "edge"), slice(distance, -distance), 2 * distance
+    wide, middle, span = framed(plane, distance), slice(distance, -distance), 2 * distance
     upright, level = (
         np.maximum(wide[span:, middle], wide[:-span, middle]),
         np.maximum(wide[middle, span:], wide[middle, :-span]),

@@ -24,8 +24,8 @@ _SKIRT_FALL = 0.7
 _SURROUNDINGS, _SKIRT_REACH = 7, 3
 # The glance takes every so many of the surroundings, and is this many times more lenient.
 _GLANCE_STRIDE, _GLANCE_ALLOWANCE = 4, 1.5
-# Rows on each side of a peak that show whether it belongs to a stroke or a word.
-_CONTEXT = 20
+# Pixels on each side of a peak that show whether it belongs to a stroke or a word.
+_CONTEXT = 16
 
 
 def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -35,18 +35,26 @@ def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.
 
 def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int) -> np.ndarray:
     relief = Relief.of(values, usable, noise, _WIDEST + 4, sign)
-    height = relief.height
+    values, height = sign * values, relief.height
     peaks = (height > _PEAK * relief.sigma) & (height == window_max(height, 3))
     at = np.unravel_index(np.flatnonzero(peaks), height.shape)
     # A glance at a few of the surroundings rules out most bumps of a texture.
-    at = _those(at, _is_alone(sign * values, height, at, _GLANCE_STRIDE, _GLANCE_ALLOWANCE))
-    at = _those(at, _is_alone(sign * values, height, at, 1, 1))
-    found = np.zeros(height.shape, bool)
-    # The rest is slow, and is done only in the rows around those peaks.
-    found[at] = True
-    rows = np.flatnonzero(window_max(found.max(axis=1, keepdims=True), 2 * _CONTEXT + 1))
-    if len(rows):
-        found[rows] = _spots_at(found[rows], sign * values[rows], usable[rows], height[rows], relief.sigma[rows])
+    at = _those(at, _is_alone(values, height, at, _GLANCE_STRIDE, _GLANCE_ALLOWANCE))
+    at = _those(at, _is_alone(values, height, at, 1, 1))
+    found, side = np.zeros(height.shape, bool), 2 * _CONTEXT + 1
+    if len(at[0]) * side**2 > height.size:
+        found[at] = True
+        return _spots_at(found, values, usable, height, relief.sigma)
+    if len(at[0]):
+        # The rest is slow, so few peaks are judged in squares of their own, one below another.
+        squares = [
+            patches_around(field, at, _CONTEXT).reshape(-1, side) for field in (values, usable, height, relief.sigma)
+        ]
+        middles = np.zeros(squares[0].shape, bool)
+        middles[_CONTEXT::side, _CONTEXT] = True
+        spot, *within = np.unravel_index(np.flatnonzero(_spots_at(middles, *squares)), (len(at[0]), side, side))
+        places = [place[spot] + offset - _CONTEXT for place, offset in zip(at, within, strict=True)]
+        found.put(np.ravel_multi_index(places, found.shape, "clip"), True)
     return found
 
 
@@ -73,7 +81,7 @@ def _spots_at(
     thick = ~window_max(~cores, 3)
     groups, strokes = label(window_max(cores, 3) | window_max(thick, 7)), in_large_group(cores, length=_WIDEST + 1)
     is_picture = (np.bincount(groups[strokes], minlength=groups.max() + 1) > 0) | _is_word(groups, cores)
-    cores[cores] = ~is_picture[groups[cores]]
+    cores &= ~is_picture.take(groups)
 
     peaks &= cores
     at = np.unravel_index(np.flatnonzero(peaks), peaks.shape)

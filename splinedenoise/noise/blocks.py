@@ -46,12 +46,12 @@ def _fill(values: np.ndarray, good: np.ndarray) -> np.ndarray:
     filled, penalty = values.copy(), Penalty("mixed", Mesh.of_pixels(values.shape[1:]))
     for z, kept in zip(filled, good, strict=True):
         if kept.any() and not kept.all():
-            samples, w = z[kept], kept.astype(np.float32)
+            samples, w = z.compress(kept.ravel()), kept.astype(np.float32)
             tolerance = (
                 _FILL_TOLERANCE * float(np.abs(np.diff(samples[:_GLANCED_SAMPLES], append=samples[0])).mean()) + 1e-9
             )
             problem = Problem(np.where(kept, z, samples.mean()), w + np.float32(_HOLE_WEIGHT * w.mean()), penalty)
-            np.copyto(z, problem.solve(_FILL_SMOOTHING, tolerance).reshape(z.shape), where=~kept)
+            z[:] = np.where(kept, z, problem.solve(_FILL_SMOOTHING, tolerance).reshape(z.shape))
     return filled
 
 
@@ -71,8 +71,8 @@ def coefficients(planes: np.ndarray, side: int) -> np.ndarray:
     """Each block's transform without its first row and column, shaped (..., down, across, (side - 1)^2)."""
     blocks, cosines = blocks_of(planes, side), _cosines(side)
     # Differences from a corner are exactly zero in a constant block, and keep precision in a bright one.
-    blocks = blocks - blocks[..., :1, :1]
-    return (cosines @ blocks @ cosines.T).reshape(*blocks.shape[:-2], (side - 1) ** 2)
+    blocks = np.subtract(blocks, blocks[..., :1, :1], order="C")
+    return (blocks.reshape(-1, side**2) @ cosines).reshape(*blocks.shape[:-2], (side - 1) ** 2)
 
 
 def frequencies(side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -90,4 +90,5 @@ def averaging(*bands: np.ndarray) -> np.ndarray:
 @cache
 def _cosines(side: int) -> np.ndarray:
     angles = np.pi / side * np.outer(np.arange(1, side), np.arange(side) + 0.5)
-    return (np.sqrt(2 / side) * np.cos(angles)).astype(np.float32)
+    waves = np.sqrt(2 / side) * np.cos(angles)
+    return np.kron(waves, waves).T.astype(np.float32)

@@ -17,6 +17,8 @@ CELL = 8
 _MOST_CELLS = 2000
 _ROUNDS = 5
 _CACHED_CELLS = 128
+# A patch that accounts for less than this many cells is dropped.
+_FEWEST_CELLS = 0.003
 # The spread of the calmest patches, as a share of the range.
 _NARROWEST = 0.002
 # The patches' spreads: finely spaced where clipping changes fast with them.
@@ -66,17 +68,20 @@ def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tu
     least, most = np.transpose([_lone_share(end, samples.known) for end in (samples.low, samples.high)])
     prior = np.full(len(patches.low) + 1, 1 / len(patches.low))
     tallies = np.vstack([fitted[:, :3].T, np.ones(len(fitted))]).astype(np.float32)
+    alive = np.arange(len(prior))
     for _ in range(_ROUNDS):
-        posterior = _posterior(fitted, prior, pepper, salt)
+        posterior = _posterior(fitted, prior, alive, pepper, salt)
         # A second step of EM for the prior alone only rescales the posterior's rows and columns.
-        columns = (posterior.mean(axis=0) / prior).astype(np.float32)
-        sums = (tallies / (posterior @ columns + 1e-30)) @ posterior * columns.astype(float)
+        columns = (posterior.mean(axis=0) / prior[alive]).astype(np.float32)
+        sums = np.zeros((len(tallies), len(prior)))
+        sums[:, alive] = (tallies / (posterior @ columns + 1e-30)) @ posterior * columns.astype(float)
         counts, prior = sums[:3, :-1], sums[3] / len(fitted) + 1e-7
+        alive = np.flatnonzero(sums[3] > _FEWEST_CELLS)
         found = np.minimum(_unexplained_extremes(counts), most)
         # One kind far outnumbers the other only if its lone samples prove it; white paper is no salt.
         pepper, salt = np.where((found > _LOPSIDED * found[::-1]) & (least <= found[::-1]), found[::-1], found)
     exposures = np.append(patches.variance_left, _LEFT_AT_AN_EDGE).astype(np.float32)
-    left = _posterior(every, prior, pepper, salt) @ exposures
+    left = _posterior(every, prior, alive, pepper, salt) @ exposures[alive]
     # A cell much calmer than any patch is far from the end in its own terms, however near it is on this scale.
     count = np.maximum(every[:, 2], 1)
     left[every[:, 4] / count - (every[:, 3] / count) ** 2 < (_NARROWEST / 2) ** 2] = 1
@@ -122,19 +127,20 @@ def _cell_statistics(samples: Samples, strays: np.ndarray | None) -> np.ndarray:
     return np.stack([*counts, scale * cell_sum(values, CELL), scale * cell_sum(values**2, CELL)], axis=-1)
 
 
-def _posterior(cells: np.ndarray, prior: np.ndarray, pepper: float, salt: float) -> np.ndarray:
+def _posterior(cells: np.ndarray, prior: np.ndarray, alive: np.ndarray, pepper: float, salt: float) -> np.ndarray:
+    """For each cell, the probability of each patch that is `alive`."""
     patches, spared = _patches(), 1 - pepper - salt
     ends = np.log([pepper + spared * patches.low, salt + spared * patches.high])
     terms = np.vstack([ends, patches.quadratic[0] + np.log(spared), patches.quadratic[1:]])
     # One product gives every logarithm: the edge's likelihood is a last patch, and the prior a last term.
-    terms = np.vstack([linalg.block_diag(terms, 1), np.log(prior)])
+    terms = np.vstack([linalg.block_diag(terms, 1), np.log(prior)])[:, alive]
     cells = np.column_stack([cells, _edge_log_likelihood(cells), np.ones(len(cells))])
-    posterior = np.empty((len(cells), len(prior)), np.float32)
+    posterior = np.empty((len(cells), len(alive)), np.float32)
     for first in range(0, len(cells), _CACHED_CELLS):
         logs = posterior[first : first + _CACHED_CELLS]
         logs[:] = cells[first : first + _CACHED_CELLS] @ terms
         logs -= logs.max(axis=1, keepdims=True)
-        np.exp(np.maximum(logs, _NEGLIGIBLE_LOG, out=logs), out=logs)
+        np.exp(logs.clip(_NEGLIGIBLE_LOG, 0, out=logs), out=logs)
         logs *= 1 / logs.sum(axis=1, keepdims=True)
     return posterior
 

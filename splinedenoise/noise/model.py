@@ -95,7 +95,7 @@ class NoiseModel:
     gaps: float = 0.0
     at_ends: float = 0.0
 
-    @property
+    @cached_property
     def sigma(self) -> float:
         """The noise's standard deviation, as the RMS over the image."""
         return float(np.sqrt(np.mean([variance.mean for variance in self.variances])))
@@ -152,7 +152,7 @@ class NoiseModel:
 
     def least_scale(self, levels: np.ndarray) -> np.ndarray:
         """The departure that noise alone makes: the deviation, but never under one level, or much under a photon."""
-        return np.maximum(self.deviation(levels), np.float32(max(self.step, _PHOTON_SCALE * self.quantum)))
+        return self.deviation(levels).clip(max(self.step, _PHOTON_SCALE * self.quantum), np.inf)
 
     def whitened(self) -> "NoiseModel":
         """Constant white noise that is as strong as this is at the finest scale."""

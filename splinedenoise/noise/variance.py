@@ -81,7 +81,13 @@ class Variance:
 
     def deviation(self, level: np.ndarray | float) -> np.ndarray:
         """The root of v at each level."""
-        return np.sqrt(np.interp(level, self.levels, self.values).astype(np.float32))
+        # A sum of the ramps that the levels reach is many times faster than `np.interp`.
+        level = np.asarray(level, np.float32)
+        variance, brightest = np.full(level.shape, self.values[0], np.float32), level.max(initial=-np.inf)
+        for (low, high), (below, above) in zip(pairwise(self.levels), pairwise(self.values), strict=True):
+            if low < min(high, brightest):
+                variance += (level.clip(low, high) - low) * ((above - below) / (high - low))
+        return np.sqrt(variance.clip(min(self.values), np.inf))
 
     def times(self, factor: float) -> "Variance":
         values, points = tuple(factor * v for v in self.values), tuple((u, factor * v) for u, v in self.points)

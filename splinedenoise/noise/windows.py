@@ -48,16 +48,29 @@ def run_sum(field: np.ndarray, length: int) -> np.ndarray:
     return _run_sum(padded.ravel(), length, field.shape[1]).reshape(field.shape) if field.size else padded[: len(field)]
 
 
+def framed(field: np.ndarray, width: int) -> np.ndarray:
+    """The field with its border repeated so many times. `np.pad` takes far longer over a small one."""
+    *planes, rows, columns = field.shape
+    wide, inner = np.empty((*planes, rows + 2 * width, columns + 2 * width), field.dtype), slice(width, width + rows)
+    wide[..., inner, width : width + columns] = field
+    wide[..., inner, :width], wide[..., inner, width + columns :] = field[..., :1], field[..., -1:]
+    wide[..., :width, :], wide[..., inner.stop :, :] = wide[..., width, None, :], wide[..., inner.stop - 1, None, :]
+    return wide
+
+
 def window_max(field: np.ndarray, side: int) -> np.ndarray:
     """The greatest value in the `side` x `side` window around each sample; of flags, whether any is set."""
-    wide = np.pad(field, [(0, 0)] * (field.ndim - 2) + [(side // 2, side // 2)] * 2, "edge")
-    covered = 1
+    wide = framed(field, side // 2)
+    # Flat runs are fastest, and two buffers in turn stay in the cache.
+    flat, spare, covered = wide.ravel(), np.empty(wide.size, wide.dtype), 1
+    length = wide.size
     while covered < side:
         shift = min(covered, side - covered)
-        wide = np.maximum(wide[..., shift:, :], wide[..., :-shift, :])
-        wide = np.maximum(wide[..., shift:], wide[..., :-shift])
+        for source, target, step in ((flat, spare, shift * wide.shape[-1]), (spare, flat, shift)):
+            length -= step
+            np.maximum(source[:length], source[step : step + length], out=target[:length])
         covered += shift
-    return wide
+    return wide[..., : field.shape[-2], : field.shape[-1]].copy()
 
 
 def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
@@ -97,5 +110,6 @@ def in_large_group(marked: np.ndarray, size: float = math.inf, length: float = m
     groups = label(marked)
     sizes, lengths = extents(groups, marked)
     large = np.zeros(marked.shape, bool)
-    large[marked] = ((sizes >= size) | (lengths >= length))[groups[marked]]
+    at = np.flatnonzero(marked)
+    large.ravel()[at] = ((sizes >= size) | (lengths >= length))[groups.take(at)]
     return large

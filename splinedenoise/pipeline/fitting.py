@@ -67,7 +67,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
     plateaus = find_plateaus(samples, noise)
     usable = samples.inner | plateaus
     trust, forecast = find_strays(z, usable | samples.low if noise.counted else usable, noise)
-    trust[plateaus] = 1
+    trust = np.maximum(trust, plateaus, order="C")
 
     # The other extremes: each is an impulse, a good sample that noise took there, or detail that reaches the end.
     at = np.flatnonzero(samples.known & ~usable)
@@ -78,9 +78,9 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
     if not all(noise.reached):
         alone = np.where(end > 0, window_sum(samples.high, 3).take(at), window_sum(samples.low, 3).take(at)) == 1
         detail *= ~alone | np.where(end > 0, noise.reached[1], noise.reached[0])
-    trust.put(at, np.maximum(detail, noise.counted & (end == 0)))
+    trust.ravel()[at] = np.maximum(detail, noise.counted & (end == 0))
     if not trust.max() > 0.5:
-        trust = samples.known.astype(np.float32)
+        trust = samples.known.astype(np.float32, order="C")
 
     values, u, cliffs = z.copy(), None, find_cliffs(z, trust, noise, smooth.penalty)
     neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
@@ -89,8 +89,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
         u = smooth(values, trust, cliffs, u, rough=max(int(noise.sigma / _SIGMA_A_STEP), 1))
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
         chance, meant = expect_ends(end, (window_sum(u, 3).take(at) - u.take(at)) / neighbours, noise)
-        trust.put(at, np.maximum(chance / (chance + odds), detail))
-        values.put(at, meant)
+        trust.ravel()[at], values.ravel()[at] = np.maximum(chance / (chance + odds), detail), meant
     if cliffs:
         cliffs = find_cliffs(values, trust, noise, smooth.penalty)
     u = smooth(values, trust, cliffs, u)

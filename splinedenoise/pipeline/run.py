@@ -8,7 +8,7 @@ from typing import Generic, cast
 import numpy as np
 
 from ..errors import InputError
-from ..machine import single_threaded_blas, usable_threads
+from ..machine import keep_freed_memory, single_threaded_blas, usable_threads
 from ..metrics import image_psnr
 from ..results import Denoised, Kind, Noise, Picture
 from .entrance import Entrance, Given
@@ -32,6 +32,7 @@ class Run(Generic[Kind]):
     @classmethod
     def surveyed(cls, given: Given[Kind], settings: Settings, margin: int = 0) -> "Run[Kind]":
         """`margin` is the width of `wide_gcv`, in steps each side of the choice."""
+        keep_freed_memory()
         entrance = Entrance.of(given, settings)
         with single_threaded_blas():
             return cls(given.image, entrance, survey(entrance.canvas, settings, margin))

@@ -14,7 +14,7 @@ _INPUT_ROWS, _ROWS = len(_POINTS) + 1, len(_POINTS) - 1
 # BLAS is fastest on products of up to so many multiplications, which it does not repack, so rows are cut into parts.
 _SMALL_PRODUCT, _PARTS = 1_000_000, 6
 # Otherwise a strip has about so many pixels in a transformed row, so that the weights are worth fetching.
-_STRIP_PIXELS = 500
+STRIP_PIXELS = 500
 
 
 def _evaluation(terms: int) -> np.ndarray:
@@ -52,12 +52,14 @@ def convolve(x: Field, kernel: np.ndarray, result: Field | None = None, relu: bo
     shape, steps = (len(x.framed) // _ROWS, _PARTS, _INPUT_ROWS, part), (_ROWS * row, part * item, row, item)
     groups = as_strided(x.framed, shape, steps, writeable=False)
     is_narrow = pitch // _PARTS * 3 * inputs * outputs <= _SMALL_PRODUCT
-    most, phases = (1, _PARTS) if is_narrow else (min(max(_STRIP_PIXELS // pitch, 1), len(groups)), 3)
+    most, phases = (1, _PARTS) if is_narrow else (min(max(STRIP_PIXELS // pitch, 1), len(groups)), 3)
 
     # The last two windows of a strip run past its end. They give only frame, which is dropped.
     transformed = np.zeros((_INPUT_ROWS, most * pitch + 2, inputs), np.float32)
     products = np.empty((_INPUT_ROWS, most * pitch, outputs), np.float32)
     rows = np.empty((_ROWS * most, pitch, outputs), np.float32)
+    # numpy takes a maximum three times faster against an array than against a number.
+    zeros = np.zeros((width, outputs), np.float32)
     shape, steps = (
         (_INPUT_ROWS, phases, most * pitch // phases, 3 * inputs),
         (transformed.strides[0], pixel, phases * pixel, item),
@@ -73,7 +75,7 @@ def convolve(x: Field, kernel: np.ndarray, result: Field | None = None, relu: bo
         np.matmul(windows, spectrum, out=by_phase)
         np.matmul(_TO_OUTPUT, after, out=rows.reshape(most, _ROWS, _PARTS, -1).swapaxes(1, 2))
         if relu:
-            np.maximum(rows[: len(target), :width], 0, out=target)
+            np.maximum(rows[: len(target), :width], zeros, out=target)
         else:
             target += rows[: len(target), :width]
     return result

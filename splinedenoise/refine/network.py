@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .convolution import Field, convolve
+from .convolution import STRIP_PIXELS, Field, convolve
 
 Weights = Mapping[str, np.ndarray]
 
@@ -28,8 +28,7 @@ def forward(weights: Weights, features: np.ndarray) -> np.ndarray:
         blocks(x, hidden, "down", level)
         if level + 1 < len(BLOCKS):
             coarse = descend(_shrink(x.values, weights[f"shrink{level}"]), level + 1)
-            for half, matrix in zip(_block_rows(x.values), np.hsplit(weights[f"grow{level}"], 2), strict=True):
-                half += coarse.values @ matrix
+            _grow(coarse.values, weights[f"grow{level}"], x.values)
             blocks(x, hidden, "up", level)
         return x
 
@@ -41,11 +40,27 @@ def forward(weights: Weights, features: np.ndarray) -> np.ndarray:
 
 def _shrink(x: np.ndarray, matrix: np.ndarray) -> Field:
     """Mix each 2 x 2 block into one pixel."""
-    (upper, lower), (first, second) = _block_rows(x), np.split(matrix, 2)
+    upper, lower = _block_rows(x)
     coarse = Field(len(upper), upper.shape[1], matrix.shape[1])
-    np.matmul(upper, first, out=coarse.values)
-    coarse.values += lower @ second
+    for rows in _strips(coarse.values):
+        coarse.values[rows] = _mixed(np.concatenate([upper[rows], lower[rows]], axis=2), matrix)
     return coarse
+
+
+def _grow(coarse: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
+    """Add to each 2 x 2 block of x its share of one coarse pixel."""
+    for rows in _strips(coarse):
+        for half, part in zip(_block_rows(x), np.split(_mixed(coarse[rows], matrix), 2, axis=2), strict=True):
+            half[rows] += part
+
+
+def _mixed(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return (x.reshape(-1, len(matrix)) @ matrix).reshape(*x.shape[:2], -1)
+
+
+def _strips(x: np.ndarray) -> list[slice]:
+    rows = max(STRIP_PIXELS // x.shape[1], 1)
+    return [slice(top, top + rows) for top in range(0, len(x), rows)]
 
 
 def _block_rows(x: np.ndarray) -> list[np.ndarray]:

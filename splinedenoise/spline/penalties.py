@@ -84,7 +84,7 @@ class Penalty:
         """R's approximate eigenvalues in the cosine basis, on the mesh extended to `shape`."""
         return _spectrum(self, shape)
 
-    @property
+    @cached_property
     def diagonal(self) -> float:
         """R's diagonal at an inner node: how firmly a node is tied to its neighbours."""
         return _diagonal(self)

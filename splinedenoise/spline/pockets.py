@@ -41,8 +41,8 @@ class Pockets:
         marked = np.zeros(len(gaps), weights.dtype)
         marked[nodes] = 1
         nodes = np.flatnonzero(gaps & (penalty.apply(marked) != 0))
-        matrix = smoothing * _between(penalty.matrix(weights.dtype.type), nodes) + sparse.diags_array(weights[nodes])
-        return cls(nodes, splu(sparse.csc_array(matrix, dtype=float), "MMD_AT_PLUS_A").solve)
+        matrix = _equations(penalty.matrix(weights.dtype.type), smoothing, weights, nodes)
+        return cls(nodes, splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1).solve)
 
     def around(self, elsewhere: Callable[[np.ndarray], np.ndarray], residual: np.ndarray) -> np.ndarray:
         """A preconditioner that leaves all other nodes to the one for `elsewhere`."""
@@ -53,10 +53,11 @@ class Pockets:
         return correction
 
 
-def _between(matrix: sparse.dia_array, nodes: np.ndarray) -> sparse.coo_array:
-    """The rows and columns of these nodes, which are in rising order."""
-    wanted = nodes - matrix.offsets[:, None]
+def _equations(matrix: sparse.dia_array, smoothing: float, weights: np.ndarray, nodes: np.ndarray) -> sparse.csc_array:
+    """The rows and columns of `W + lambda R` for these nodes, which are in rising order."""
+    wanted = nodes[:, None] - matrix.offsets
     rows = np.searchsorted(nodes, wanted).clip(0, len(nodes) - 1)
-    diagonals, columns = np.nonzero(nodes[rows] == wanted)
-    entries = matrix.data[diagonals, nodes[columns]]
-    return sparse.coo_array((entries, (rows[diagonals, columns], columns)), (len(nodes),) * 2)
+    entries = smoothing * matrix.data[:, nodes].T.astype(float) + weights[nodes, None] * (matrix.offsets == 0)
+    present = (nodes[rows] == wanted) & (entries != 0)
+    starts = np.r_[0, np.cumsum(present.sum(axis=1))]
+    return sparse.csc_array((entries[present], rows[present], starts), (len(nodes),) * 2)

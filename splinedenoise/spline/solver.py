@@ -21,7 +21,8 @@ _STURDY_STEPS = 500
 # transform's mismatch at the boundary swamps its benefit.
 _SINGLE_PRECISION_STIFFNESS = 2e3
 _COSINE_STIFFNESS = 2e5
-_HOLE_NODES = 200
+# A hole has about so many nodes, and under this share of the mean weight.
+_HOLE_NODES, _EMPTY = 200, 1e-3
 # Scattered data is solved exactly while the factor stays this small.
 BAND_ENTRIES = 35_000_000
 
@@ -133,5 +134,6 @@ def has_wide_hole(weights: np.ndarray) -> bool:
     for _ in range(weights.ndim):
         width = min(side, len(blocks))
         whole = blocks[: len(blocks) // width * width]
-        blocks = np.moveaxis(whole.reshape(-1, width, *whole.shape[1:]).mean(axis=1), 0, -1)
-    return bool(blocks.min() <= 1e-3 * blocks.mean())
+        blocks = (np.ones(width, whole.dtype) @ whole.reshape(len(whole) // width, width, -1)).T
+        blocks = blocks.reshape(*whole.shape[1:], -1)
+    return bool(blocks.min() * blocks.size <= _EMPTY * blocks.sum())

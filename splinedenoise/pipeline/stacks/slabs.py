@@ -10,7 +10,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from ...machine import single_threaded_blas, usable_threads
+from ...machine import keep_freed_memory, single_threaded_blas, usable_threads
 from ...noise.likelihood import Fit
 from ...refine.drift import STILL, Drift, shifted
 from ...results import Denoised, Kind
@@ -77,6 +77,7 @@ def denoise_stack(
         warnings.warn("a stack of one frame is denoised as an ordinary image", stacklevel=3)
         yield _alone(read(numbers[0]), settings, threads, margin)
         return
+    keep_freed_memory()
     frames = Frames.of(lambda index: read(numbers[index]), len(numbers), settings)
     with single_threaded_blas():
         stack = survey_stack(frames, margin) if len(frames.sample.fitted) else None
