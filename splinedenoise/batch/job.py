@@ -134,7 +134,7 @@ def _by_frames(inputs: Inputs, job: Job, margin: int, advance: Callable[[int, in
 def _by_stacks(
     inputs: Inputs, stacks: list[list[int]], job: Job, margin: int, advance: Callable[[float], None]
 ) -> _Results:
-    from ..pipeline.stacks.slabs import denoise_stack
+    from ..pipeline.stacks.denoising import denoise_stack
 
     for numbers in stacks:
         results = denoise_stack(inputs.given, numbers, job.settings, job.threads, 0 if numbers[0] else margin, advance)

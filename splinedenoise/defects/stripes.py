@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..noise.windows import run_sum
+from ..noise.windows import known_median, run_sum
 
 _BANDS, _FEWEST_ROWS = 16, 2
 # Rows, over which a step must be steady to count as calm.
@@ -46,7 +46,9 @@ class Steps:
         change[1:] = np.square(np.diff(steps, axis=0)) * (known[1:] & known[:-1])
         calm = known / (2 * sigma**2 + run_sum(change, _CALM_ROWS) / np.float32(_CALM_ROWS / 2) + 1e-20)
         bands = np.linspace(0, len(steps), _BANDS, endpoint=False).astype(int)
-        medians = [_median(*pair) for pair in zip(np.split(steps, bands[1:]), np.split(known, bands[1:]), strict=True)]
+        medians = [
+            known_median(*pair) for pair in zip(np.split(steps, bands[1:]), np.split(known, bands[1:]), strict=True)
+        ]
         off = steps - np.repeat(medians, np.diff([*bands, len(steps)]), axis=0)
         weights = calm / (1 + off * off * calm / _FREEDOM)
         totals, sums = (np.add.reduceat(field, bands, dtype=float) for field in (weights, weights * steps))
@@ -55,7 +57,7 @@ class Steps:
     def pooled(self, bands: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """The robust mean of some bands, and its variance."""
         means, weights = self.means[bands], self.weights[bands] + 1e-30
-        mean = _median(means, weights > 1e-20)
+        mean = known_median(means, weights > 1e-20)
         for _ in range(_ROUNDS):
             # A band's error is mostly the picture's slope, which is about as large in the columns nearby.
             off = np.square(means - mean)
@@ -93,15 +95,8 @@ def has_plain_stripes(values: np.ndarray, usable: np.ndarray, sigma: float) -> b
         return False
     bends, known = np.diff(values, 2), usable[:, 2:] & usable[:, 1:-1] & usable[:, :-2]
     quarters = np.array(
-        [_median(*pair) for pair in zip(np.array_split(bends, 4), np.array_split(known, 4), strict=True)]
+        [known_median(*pair) for pair in zip(np.array_split(bends, 4), np.array_split(known, 4), strict=True)]
     )
     agree = np.abs(np.sign(quarters).sum(axis=0)) == len(quarters)
     height = np.sqrt(np.median(np.square(quarters.mean(axis=0))) / _MEDIAN_SQUARE / 6)
     return bool(agree.mean() > _PLAIN_AGREEMENT and height > _PLAIN_HEIGHT * sigma > 0)
-
-
-def _median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Of each column's known values; 0 where there are none."""
-    ranked, count = np.sort(np.where(known, values, np.inf), axis=0), np.count_nonzero(known, axis=0)
-    middles = np.take_along_axis(ranked, np.array([np.maximum(count - 1, 0) // 2, count // 2]), axis=0)
-    return np.where(count > 0, middles.mean(axis=0), 0).astype(values.dtype)

@@ -113,3 +113,10 @@ def in_large_group(marked: np.ndarray, size: float = math.inf, length: float = m
     at = np.flatnonzero(marked)
     large.ravel()[at] = ((sizes >= size) | (lengths >= length))[groups.take(at)]
     return large
+
+
+def known_median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Of the known values along the first axis; 0 where there are none."""
+    ranked, count = np.sort(np.where(known, values, np.inf), axis=0), np.count_nonzero(known, axis=0)
+    middles = np.take_along_axis(ranked, np.array([np.maximum(count - 1, 0) // 2, count // 2]), axis=0)
+    return np.where(count > 0, middles.mean(axis=0), 0).astype(values.dtype)

@@ -1,6 +1,7 @@
 """Running the detectors of wide defects: stripes once for the whole canvas, and the others on any window of it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,13 +56,15 @@ def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mo
     return labels
 
 
-def find_offsets(canvas: Canvas, noise: NoiseModel) -> Offsets:
-    """The stripes of every channel."""
+def with_offsets(canvas: Canvas, noise: NoiseModel, settings: Settings) -> Canvas:
+    """The canvas that subtracts every channel's stripes, if they are to be removed."""
+    if "stripes" not in settings.remove:
+        return canvas
     across, down = (
         np.array([column_offsets(*plane) for plane in _planes(canvas, noise, axis, _MEASURED_LINES, None)])
         for axis in (0, 1)
     )
-    return Offsets(down, across)
+    return replace(canvas, offsets=Offsets(down, across))
 
 
 def looks_striped(canvas: Canvas, noise: NoiseModel) -> bool:

@@ -16,7 +16,7 @@ from .canvas import Canvas, Window
 from .estimate import estimate_noise, estimate_plain_noise
 from .fitting import ROUNDS, Smoother, find_cliffs, fit_plane, fit_trusted
 from .patches import PATCH, patches_of
-from .removal import LABELS, REACH, find_offsets, label_defects
+from .removal import LABELS, REACH, label_defects, with_offsets
 from .settings import Settings
 
 _NOISE_PIXELS = 18 * PATCH**2
@@ -34,8 +34,10 @@ _STRAYS_REACH, _NETWORK_REACH = 24, 50
 _SKEWED_SLACK = 1.2
 # Wide grain is measured where the picture is calmest, and cameras suppress it most there.
 _GRAIN_IN_DETAIL = 1.22
-# The noise's variance is believed to within these factors of its estimate. Texture makes it read high rather than low.
-_VARIANCE_BOUNDS = (0.9, 1.0)
+# Texture makes the noise's variance read high rather than low, so the truth may be only this share of it.
+_LEAST_VARIANCE = 0.9
+# The solver's error while lambda is chosen, in deviations of the noise.
+_TRIAL_ERROR = 1 / 20
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ class Plan:
     def reach(self) -> float:
         """How many pixels away a sample still affects the result."""
         return (_NETWORK_REACH if self.settings.refine else _STRAYS_REACH) + self.decay
+
+    @property
+    def trial_tolerance(self) -> float:
+        return _TRIAL_ERROR * max(self.noise.sigma, self.noise.step)
 
     def strengthened(self, choice: Choice) -> Choice:
         """Lambda follows the noise's variance. The network needs the spline as chosen, unless it is to smooth more."""
@@ -112,23 +118,20 @@ class Plan:
 def survey(canvas: Canvas, settings: Settings, margin: int = 0) -> Plan:
     """Estimate what the settings leave open. With a `margin`, the GCV curve is that wide, even for a given lambda."""
     noise = _find_noise(canvas, settings)
-    if "stripes" in settings.remove:
-        canvas = replace(canvas, offsets=find_offsets(canvas, noise))
-    plan = Plan(canvas, settings, noise, Choice(1.0, ()))
+    plan = Plan(with_offsets(canvas, noise, settings), settings, noise, Choice(1.0, ()))
     choice = _cross_validate(plan, margin) if margin or not settings.smoothing else plan.choice
     if settings.smoothing:
         choice = replace(choice, smoothing=settings.smoothing, curve=())
     return replace(plan, choice=plan.strengthened(choice))
 
 
-def variance_bounds(plan: Plan, variance: float) -> tuple[float, float]:
+def variance_bounds(plan: Plan, variance: float, least: float = _LEAST_VARIANCE) -> tuple[float, float]:
     """Between which the variance of the trusted samples is believed to lie, given that of the noise."""
     noise = plan.noise
     # Strays that land near the truth go unnoticed, and add to the noise.
     variance *= (1 + 2 * noise.impulses.stray) * (1 if noise.spectrum.is_white else _GRAIN_IN_DETAIL)
-    low, high = (factor * variance for factor in _VARIANCE_BOUNDS)
-    high *= _SKEWED_SLACK if noise.grows and noise.spectrum.is_white else 1
-    return low, math.inf if plan.settings.impulses == "extremes" else high
+    high = variance * (_SKEWED_SLACK if noise.grows and noise.spectrum.is_white else 1)
+    return least * variance, math.inf if plan.settings.impulses == "extremes" else high
 
 
 def working_values(fit: Fit, noise: NoiseModel) -> tuple[Fit, float]:
@@ -161,7 +164,7 @@ def _cross_validate(plan: Plan, margin: int) -> Choice:
     # What photographs usually call for; it only saves steps.
     contrast = min(noise.sigma / noise.spread, 0.4) / 0.17
     guess = max(contrast ** (3.3 if penalty.name == "biharmonic" else 2) / penalty.length**2, 3 * least)
-    tolerance = max(noise.sigma, noise.step) / 20
+    tolerance = plan.trial_tolerance
     patches = [plan.without_defects(samples[:, patch])[0] for patch in range(samples.values.shape[1])]
     trials = [
         _trial(patch[channel], noise[channel], plan, Smoother(penalty, guess, tolerance))

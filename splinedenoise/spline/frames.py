@@ -13,7 +13,7 @@ from .penalties import Penalty
 
 _WEIGHTS = 2 ** np.arange(-6, 7.5, 0.5)
 # As multiples of the lambda that suits a frame by itself.
-_SMOOTHINGS = 2 ** np.arange(-5, 3, 0.5)
+_SMOOTHINGS = 2 ** np.arange(-5, 3, 0.25)
 # Modes are pooled in this many bands along each axis of a frame.
 _BANDS = 16
 # Frames are related if coupling them lowers the risk by this share.
@@ -24,11 +24,22 @@ _MOST_AVERAGED, _LONG_RUN = 6, 32
 
 @dataclass(frozen=True)
 class Coupling:
-    """The weight of the first axis, 0 for unrelated frames; a lambda to go with it; and the blocks that gain."""
+    """The weight of the first axis, 0 for unrelated frames, and what it `gains` at each lambda in each block."""
 
     weight: float
-    smoothing: float
-    gaining: np.ndarray
+    smoothings: np.ndarray
+    gains: np.ndarray
+
+    @property
+    def smoothing(self) -> float:
+        """The lambda that suits all blocks together."""
+        return float(self.smoothings[self.gains.sum(axis=1).argmax()])
+
+    def typical(self, count: int) -> list[int]:
+        """Up to so many of the blocks that gain, spread evenly over the lambdas that they call for."""
+        gaining = np.flatnonzero(self.gains[self.gains.sum(axis=1).argmax()] > 0)
+        ranked = gaining[self.gains[:, gaining].argmax(axis=0).argsort(kind="stable")]
+        return [int(part[len(part) // 2]) for part in np.array_split(ranked, min(count, len(ranked)))]
 
 
 def choose_coupling(
@@ -52,10 +63,10 @@ def choose_coupling(
     apart = risks(0)
     apart = apart[apart.sum(axis=1).argmin()]
     gains = np.array([np.maximum(apart - risks(weight), 0) for weight in _WEIGHTS])
-    totals = gains.sum(axis=2) * (_frames_averaged(penalty, smoothings) <= _MOST_AVERAGED)
-    weight, smoothing = np.unravel_index(totals.argmax(), totals.shape)
+    gains *= (_frames_averaged(penalty, smoothings) <= _MOST_AVERAGED)[..., None]
+    totals = gains.sum(axis=2).max(axis=1)
     is_related = totals.max() > _WORTHWHILE * max(apart.sum(), 0)
-    return Coupling(float(_WEIGHTS[weight]) * is_related, float(smoothings[smoothing]), gains[weight, smoothing] > 0)
+    return Coupling(float(_WEIGHTS[totals.argmax()]) * is_related, smoothings, gains[totals.argmax()])
 
 
 def stiffest(penalty: Penalty) -> float:

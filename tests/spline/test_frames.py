@@ -49,6 +49,14 @@ def test_the_weight_follows_how_alike_the_frames_are():
     assert 0 == weight(0) < weight(0.95) < weight(1)
 
 
+def test_typical_blocks_span_calm_and_busy_ones_in_any_order():
+    rng, shape = np.random.default_rng(3), (12, 32, 32)
+    contrasts = [1, 6, 40] * 3
+    blocks = [contrast * blur(rng.normal(size=(32, 32)), 1.5) + rng.normal(size=shape) for contrast in contrasts]
+    coupling = choose_coupling(blocks, [np.ones(1)] * 9, Penalty("mixed", Mesh.of_pixels(shape, True)), 1, False)
+    assert [contrasts[at] for at in coupling.typical(3)] == [40, 6, 1]
+
+
 def test_chains_are_the_inverse_of_their_matrix():
     rng = np.random.default_rng(2)
     links, field = rng.uniform(0.01, 9, 6), rng.random(7)

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...results import Denoised
 from ..entrance import Given
 from ..settings import Settings
-from .slabs import denoise_stack
+from .denoising import denoise_stack
 
 
 def denoise_array_stack(

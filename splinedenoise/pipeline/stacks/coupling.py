@@ -4,7 +4,8 @@ import numpy as np
 
 from ...noise.likelihood import Fit
 from ...noise.windows import window_mean, window_sum
-from .survey import StackPlan
+from .layers import bridged
+from .plan import StackPlan
 
 # Starting from the frames' own splines, so many steps settle all but the middle of wide gaps.
 _MOST_STEPS = 25
@@ -23,7 +24,8 @@ def couple(fit: Fit, stack: StackPlan, channel: int) -> np.ndarray:
         return fit.spline
     noise = stack.plan.noise[channel]
     tolerance = _TOLERANCE * max(min(noise.variances[0].values) ** 0.5, noise.step)
-    return stack.problem(fit).solve(stack.choice.smoothing, tolerance, _MOST_STEPS).reshape(fit.spline.shape)
+    problem = stack.problem(bridged(fit))
+    return problem.solve(stack.choice.smoothing, tolerance, _MOST_STEPS).reshape(fit.spline.shape)
 
 
 def without_ghosts(together: np.ndarray, own: Fit, stack: StackPlan) -> np.ndarray:

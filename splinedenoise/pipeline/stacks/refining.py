@@ -14,7 +14,7 @@ from ..fitting import find_cliffs
 from ..restoring import refined
 from ..tiles import cut_tiles
 from .layers import held, wide_gaps
-from .survey import StackPlan
+from .plan import StackPlan
 
 # With fewer samples missing than this share, a spline hardly depends on where the gaps fell.
 _FEW_MISSING = 0.05

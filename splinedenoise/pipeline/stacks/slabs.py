@@ -2,15 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import Any, Generic
 
 import numpy as np
 
-from ...machine import keep_freed_memory, single_threaded_blas, usable_threads
 from ...noise.likelihood import Fit
 from ...refine.drift import STILL, Drift, shifted
 from ...results import Denoised, Kind
@@ -23,8 +21,8 @@ from ..tiles import Tile, cut_tiles
 from .coupling import couple, without_ghosts
 from .frames import Frames
 from .layers import Layer, Neighbours, held
+from .plan import StackPlan
 from .refining import Merged, drift_between, has_gaps, link_between, merge, refine_frame, without_flicker
-from .survey import StackPlan, survey_stack
 
 # A slab has about this many samples, but no fewer and no more frames in its core than these.
 SLAB_SAMPLES, _CORE_FRAMES = 1 << 25, (8, 40)
@@ -61,61 +59,14 @@ class _Frame(Generic[Kind]):
         return self.refined
 
 
-def denoise_stack(
-    read: Callable[[int], Given[Kind]],
-    numbers: Sequence[int],
-    settings: Settings,
-    threads: int | None = None,
-    margin: int = 0,
-    progress: Callable[[float], None] | None = None,
-) -> Generator[tuple[Run[Kind], Denoised[Kind]], None, None]:
-    """The result for each of the `numbers`, by which `read` gives frames.
-
-    `margin` is the width of the GCV curve. `progress` is told how many frames' worth of a slab is done.
-    """
-    if len(numbers) == 1:
-        warnings.warn("a stack of one frame is denoised as an ordinary image", stacklevel=3)
-        yield _alone(read(numbers[0]), settings, threads, margin)
-        return
-    keep_freed_memory()
-    frames = Frames.of(lambda index: read(numbers[index]), len(numbers), settings)
-    with single_threaded_blas():
-        stack = survey_stack(frames, margin) if len(frames.sample.fitted) else None
-    if stack is None or not stack.weight:
-        yield from (_alone(read(number), settings, threads, 0 if at else margin) for at, number in enumerate(numbers))
-        return
-    pool, done = ThreadPoolExecutor(threads or usable_threads()), 0.0
-
-    def spread(work: Callable[[Any], Any], items: Iterable[Any], worth: float = 0) -> list[Any]:
-        """Each item is `worth` this share of a frame's work."""
-        nonlocal done
-        results = []
-        for result in pool.map(work, items):
-            results.append(result)
-            done += worth
-            if progress:
-                progress(done)
-        return results
-
-    try:
-        slabs = _Slabs(frames, stack, spread)
-        for first, last in pairwise(slabs.edges()):
-            done = 0
-            with single_threaded_blas():
-                results = slabs.finish(first, last)
-            yield from results
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _alone(
+def by_itself(
     given: Given[Kind], settings: Settings, threads: int | None, margin: int = 0
 ) -> tuple[Run[Kind], Denoised[Kind]]:
     run = Run.surveyed(given, settings, margin)
     return run, replace(run.result(threads), frame_weight=0.0)
 
 
-class _Slabs(Generic[Kind]):
+class Slabs(Generic[Kind]):
     """Holds the frames of one slab, and keeps those that the next one shares."""
 
     def __init__(self, frames: Frames[Kind], stack: StackPlan, spread: Callable[..., list[Any]]) -> None:
@@ -230,7 +181,7 @@ class _Slabs(Generic[Kind]):
         unrest = frame.layer.unrest(stack.plan.noise)
         if unrest and stack.unrest and stack.plan.noise.sigma and not 1 / _UNLIKE < unrest / stack.unrest < _UNLIKE:
             warnings.warn("frames with noise unlike the rest of the stack were denoised by themselves", stacklevel=1)
-            return _alone(frame.given, stack.plan.settings, 1)
+            return by_itself(frame.given, stack.plan.settings, 1)
         np.copyto(planes, own.values, where=own.exact)
         run = Run(frame.given.image, frame.entrance, replace(frame.plan, choice=stack.choice))
         restored = Restored.of(frame.plan, planes, frame.layer.labels)

@@ -1,0 +1,99 @@
+"""Small blocks from all through a stack, on which the frames' relation is judged."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...noise.likelihood import Fit
+from ...noise.model import NoiseModel
+from ...noise.windows import window_sum
+from ..canvas import Window
+from ..patches import spread_windows
+from ..survey import Plan
+from .frames import Frames
+from .layers import Layer, Neighbours, bridged
+from .plan import GAP_WEIGHT, StackPlan
+
+# So many windows this wide are each followed through a run this long, and each cut into four blocks.
+_WINDOWS, _WINDOW_SIDE, _RUN = 4, 96, 12
+# Trusted samples in the window of the rough pilot that gaps are measured from.
+_PILOT_SAMPLES = 12
+# The picture is cut off this many spreads beyond its bulk, so that a lamp does not choose for the rest.
+_BRIGHTEST = 2
+
+
+@dataclass(frozen=True)
+class Block:
+    """One channel's fits, shaped (frame, row, column), and its noise."""
+
+    fit: Fit
+    noise: NoiseModel
+
+    def variance(self) -> float:
+        """Of the trusted samples."""
+        trust = self.fit.trust
+        return float(np.sum(trust * self.noise.deviation(self.fit.spline) ** 2) / trust.sum())
+
+    def change(self) -> float | None:
+        """The squared difference between frames, as a multiple of what independent noise alone would give."""
+        fit = self.fit
+        both = (fit.trust * ~fit.exact)[1:] * fit.trust[:-1]
+        expected = np.sum(both * 2 * self.noise.deviation(fit.spline[1:]) ** 2)
+        return float(np.sum(both * np.diff(fit.values, axis=0) ** 2) / expected) if expected > 0 else None
+
+    def completed(self, own_noise: float) -> tuple[np.ndarray, np.ndarray]:
+        """Samples with no gaps whose mean is the picture, and their noise's power in each cosine mode."""
+        fit, noise = self.fit, self.noise
+        low, high = (end + side * _BRIGHTEST * noise.spread for end, side in zip(noise.bulk, (-1, 1), strict=True))
+        values, spline, share = fit.values.clip(low, high), fit.spline.clip(low, high), float(fit.trust.mean())
+        side = math.ceil((_PILOT_SAMPLES / share) ** 0.5) | 1
+        pilot = (window_sum(fit.trust * values, side) + spline) / (window_sum(fit.trust, side) + 1)
+        departure = fit.trust * (values - pilot) / share
+        variance = float(np.mean(fit.trust * ~fit.exact * noise.deviation(spline) ** 2)) / share
+        along = np.full(len(values), own_noise)
+        along[0] += (1 - own_noise) * len(values)
+        # Gaps at random places add white noise.
+        from_gaps = (1 - share) * np.mean(departure**2)
+        return pilot + departure, variance * along[:, None, None] * noise.spectrum.power(values.shape[1:]) + from_gaps
+
+
+def sample_runs(frames: Frames[Any], stack: StackPlan) -> list[list[Layer]]:
+    """Windows from all over the frame, each followed through consecutive frames in another part of the stack."""
+    length = min(frames.count, _RUN)
+
+    @lru_cache(maxsize=4)
+    def plan_of(index: int) -> Plan:
+        return stack.for_frame(frames.enter(index)[1])
+
+    def layer(index: int, window: Window) -> Layer:
+        neighbours = Neighbours.of(index, frames.nearest(index), lambda other: plan_of(other).canvas)
+        return Layer.of_window(plan_of(index), window, neighbours, stack.stuck)
+
+    canvas = plan_of(0).canvas
+    count = max(_WINDOWS * _RUN // length // canvas.pixels.shape[2], 2)
+    windows = spread_windows(canvas, _WINDOW_SIDE, count, overlap=True)
+    starts = np.linspace(0, frames.count - length, min(count, math.ceil(frames.count / length))).astype(int)
+    windows *= math.ceil(len(starts) / len(windows))
+    runs: list[list[Layer]] = []
+    for number, start in enumerate(starts.tolist()):
+        followed = [
+            [layer(index, window) for window in windows[number :: len(starts)]]
+            for index in range(start, start + length)
+        ]
+        runs += map(list, zip(*followed, strict=True))
+    return runs
+
+
+def cut_blocks(run: list[Layer], noise: NoiseModel) -> list[Block]:
+    """The quarters of each channel, if they have samples."""
+    whole = Fit.stacked([layer.fit for layer in run])
+    _, channels, *sides = whole.spline.shape
+    rows, columns = (
+        [slice(side // 2), slice(side - side // 2, side)] if 2 * side > _WINDOW_SIDE else [slice(side)]
+        for side in sides
+    )
+    parts = [(whole[:, at, down, across], noise[at]) for at in range(channels) for down in rows for across in columns]
+    return [Block(bridged(fit), own) for fit, own in parts if fit.trust.mean() > GAP_WEIGHT]
