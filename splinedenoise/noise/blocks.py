@@ -75,6 +75,11 @@ def coefficients(planes: np.ndarray, side: int) -> np.ndarray:
     return (blocks.reshape(-1, side**2) @ cosines).reshape(*blocks.shape[:-2], (side - 1) ** 2)
 
 
+def blocks_from(modes: np.ndarray, side: int) -> np.ndarray:
+    """The blocks that have these `coefficients`, and no others."""
+    return (modes @ _cosines(side).T).reshape(*modes.shape[:-1], side, side)
+
+
 def frequencies(side: int) -> tuple[np.ndarray, np.ndarray]:
     """Of each coefficient, down and across, in cycles per pixel."""
     down, across = np.mgrid[1:side, 1:side] / (2 * side)

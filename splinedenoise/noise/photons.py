@@ -18,14 +18,16 @@ _LEAST_RATE = 0.012
 _TALLEST = 3.5
 # Photons' third cumulant is at least this many of its standard errors.
 _SURE_SKEW = 8
-# The part of the third cumulant that neighbours may share. Texture shares more.
-_SHARED = 0.45
+# The part of the third cumulant that neighbours may share. Glints and fine texture share more.
+_SHARED = 0.35
+# A cell shows picture, and is left out, if its neighbouring samples have this correlation.
+_PICTURED = 0.3
 # Heights, between one photon and two.
 _PILED_UP = 1.6
 # Poisson's rate^2 / 2 of the samples have two photons. This share of that must show, for rates up to this one.
 _PAIRS_SEEN, _PAIRED_RATE = 0.25, 0.12
-# Above this density, salt and its pepper leave samples so lonely that they look like photons.
-_HIDING_SALT = 0.25
+# Above this density of salt in the dark, a clipped Gaussian is far likelier than photons, and looks much the same.
+_HIDING_SALT = 0.1
 # Photons' tail falls by more than this factor from the first of these parts of the range to the second.
 _LEVEL_TAIL, _TAIL_PARTS = 0.8, ((0.7, 0.85), (0.85, 1.0))
 # Fewer samples in the second than this share are hot pixels.
@@ -45,7 +47,12 @@ _DARKER, _OUTERMOST = 0.5, 0.25
 def find_quantum(samples: Samples) -> float:
     """The height of one photon, if single ones show in the darker half of the samples; otherwise 0."""
     cells, usable = _ranked_cells(samples, 0, _DARKER)
-    if not usable.any() or samples.high.mean() > _HIDING_SALT or _has_random_values(samples):
+    if not usable.any() or (salt := np.mean(cells == 1)) > _HIDING_SALT or _has_random_values(samples):
+        return 0.0
+    r = _departures(cells, usable)
+    is_calm = _with_neighbours(r, r).max(axis=0) <= _PICTURED * (1 - 2 * salt) * np.sum(r * r, axis=(1, 2))
+    cells, usable = cells[is_calm], usable[is_calm]
+    if not usable.any():
         return 0.0
     ground, tall = np.quantile(cells[usable], [0.5, 1 - _LEAST_RATE])
     limit, height = ground + _TALLEST * (tall - ground), 0.0
@@ -61,7 +68,8 @@ def find_quantum(samples: Samples) -> float:
         height = fourth / third
         limit = ground + _TALLEST * (height + np.sqrt(second))
     rate = third / height**3
-    shared = max((r2[:, 1:] * r[:, :-1]).sum(), (r2[..., 1:] * r[..., :-1]).sum()) / count
+    # A neighbour that salt, or as much pepper, has hit shares nothing.
+    shared = _with_neighbours(r2, r).sum(axis=1).max() / count / (1 - 2 * salt)
     piled = np.count_nonzero(r > _PILED_UP * height - height * rate) / count
     has_pairs = piled >= _PAIRS_SEEN * min(rate, _PAIRED_RATE) ** 2 / 2
     is_photons = rate >= _LEAST_RATE and shared < _SHARED * third and has_pairs
@@ -113,6 +121,11 @@ def _ranked_cells(samples: Samples, first: float, last: float) -> tuple[np.ndarr
         low, high = np.quantile(level[chosen], [first, last], method="nearest")
         chosen &= (level >= low) & (level <= high)
     return blocks_of(samples.values, _CELL)[chosen].astype(float), blocks_of(usable, _CELL)[chosen]
+
+
+def _with_neighbours(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each direction and cell, the sum of one field times the other's next sample."""
+    return np.sum([own[:, 1:] * other[:, :-1], (own[..., 1:] * other[..., :-1]).swapaxes(1, 2)], axis=(2, 3))
 
 
 def _departures(cells: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -46,9 +46,7 @@ def add_noise(
     """
     clean = np.asarray(image)
     check_image_array(clean)
-    _check_amounts(variance, sigma, density, random_density)
-    if photons is not None and not 0 < photons <= MOST_PHOTONS:
-        raise InputError(f"photons must be positive and at most {MOST_PHOTONS:g}, not {photons}")
+    _check_amounts(variance, sigma, density, random_density, photons)
     if variance is None and sigma is None and density is None and random_density is None and photons is None:
         variance, density = NOISE_VARIANCE, NOISE_DENSITY
     noisy = clean.copy()
@@ -73,15 +71,19 @@ def add_noise(
         if random_density:
             np.copyto(band, _random_levels(rng, band, low, high), where=rng.random(sites) < random_density)
         if density:
-            draw = rng.random(sites)
-            np.copyto(band, band.dtype.type(high), where=draw < density)
-            np.copyto(band, band.dtype.type(low), where=draw < density / 2)
+            _sprinkle(band, rng.random(sites), density, low, high)
     return noisy
 
 
 def _check_amounts(
-    variance: float | None, sigma: float | None, density: float | None, random_density: float | None
+    variance: float | None,
+    sigma: float | None,
+    density: float | None,
+    random_density: float | None,
+    photons: float | None,
 ) -> None:
+    if photons is not None and not 0 < photons <= MOST_PHOTONS:
+        raise InputError(f"photons must be positive and at most {MOST_PHOTONS:g}, not {photons}")
     if variance is not None and sigma is not None:
         raise InputError("give variance or sigma, not both")
     for name, amount in (("variance", variance), ("sigma", sigma)):
@@ -115,6 +117,11 @@ def _counted(rng: np.random.Generator, band: np.ndarray, black: float, gain: flo
     light = (band.astype(float) - black) / gain
     countable = (light > 0) & (light < _BRIGHTEST_DRAW)
     return np.where(countable, black + gain * rng.poisson(np.where(countable, light, 0)), band)
+
+
+def _sprinkle(band: np.ndarray, draw: np.ndarray, density: float, pepper: float, salt: float) -> None:
+    np.copyto(band, band.dtype.type(salt), where=draw < density)
+    np.copyto(band, band.dtype.type(pepper), where=draw < density / 2)
 
 
 def _random_levels(rng: np.random.Generator, like: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -5,8 +5,8 @@ Demosaicing, JPEG, resampling and optics make grain wider than a pixel. The powe
     a + b exp(-(f / width)^k) + c f^-slope
 
 of which the last term is picture: texture keeps rising toward low frequencies, and grain levels off. Grain is also
-everywhere, and texture is not, so whatever sets the next calmest blocks apart from the calmest is put in doubt.
-In doubt the noise is white.
+everywhere, and texture is not, so whatever sets the next calmest blocks apart from the calmest is put in doubt, as is
+whatever has the shapes of `texture`. In doubt the noise is white.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from scipy import fft
 
 from .blocks import averaging, coefficients, frequencies
 from .least_squares import non_negative_fit
+from .texture import belief_in_grain
 
 BLOCK = 16
 # Cycles per pixel. Each band holds enough of a block's coefficients to be halved.
@@ -104,15 +105,16 @@ def estimate_spectrum(
         response = (np.square(coefficients(white, BLOCK)[:, usable]) @ _HALVES).reshape(-1, len(CENTRES)).mean(axis=0)
     faint = faint**2 / float(np.mean(deviations[:, usable] ** 2))
     is_colour = len(planes) == len(_OPPONENTS)
-    energy = np.square(np.tensordot(_OPPONENTS, modes, 1) if is_colour else modes) @ _HALVES
+    modes = np.tensordot(_OPPONENTS, modes, 1) if is_colour else modes
+    energy = np.square(modes) @ _HALVES
     floors = [
         _floor(part.mean(axis=0).reshape(-1, 2, len(CENTRES)) / response, len(part))
         for part in ((energy[:1], energy[1:]) if is_colour else (energy,))
     ]
-    powers = [_noise_power(*floors[0], faint)]
+    powers = [_noise_power(*floors[0], faint, modes[0])]
     if is_colour:
         # Where luma has grain, so has chroma, and calm areas have little colour of their own to hide it.
-        powers.append(_levelled(floors[1][0]) if np.ptp(powers[0]) else _noise_power(*floors[1], faint))
+        powers.append(_levelled(floors[1][0]) if np.ptp(powers[0]) else _noise_power(*floors[1], faint, modes[1]))
     luma, chroma = (tuple(np.maximum(power, 1e-6).tolist()) for power in (powers[0], powers[-1]))
     variance = float(Spectrum(luma, chroma).power((_MODES, _MODES)).mean())
     return Spectrum(*(tuple(value / variance for value in power) for power in (luma, chroma))), variance
@@ -132,8 +134,10 @@ def _floor(energy: np.ndarray, planes: int) -> tuple[np.ndarray, np.ndarray, np.
     return floor, np.sqrt(chance + _LAW_ERROR**2 + (_TEXTURE_ERROR * uneven) ** 2), uneven
 
 
-def _noise_power(floor: np.ndarray, error: np.ndarray, uneven: np.ndarray, faint: float) -> np.ndarray:
-    """The part of the floor that is not picture."""
+def _noise_power(
+    floor: np.ndarray, error: np.ndarray, uneven: np.ndarray, faint: float, modes: np.ndarray
+) -> np.ndarray:
+    """The part of the floor that is not picture. `modes` are those of one plane's blocks."""
     amounts, misfits = non_negative_fit(_TERMS / (floor * error)[:, None], 1 / error)
     best = np.argmin(misfits + _GRAIN_COST * (amounts[:, 1] > 0))
     white, grain, picture = (_TERMS[best] * amounts[best]).T
@@ -141,6 +145,8 @@ def _noise_power(floor: np.ndarray, error: np.ndarray, uneven: np.ndarray, faint
         return np.full(len(floor), max(white[-1], _LEAST_NOISE * floor[-1]))
     # The floor has the finer shape, and the fit tells how much of it is noise.
     believed = np.exp(-_DISBELIEF * max(uneven[:_TEXTURED_BANDS].mean() - _EVEN, 0))
+    busy = np.log(np.square(modes) @ averaging(*_IN_BAND[:_TEXTURED_BANDS]) + 1e-12).sum(axis=1)
+    believed *= belief_in_grain(modes[busy <= np.quantile(busy, _NEXT)], np.interp(_RADIUS, CENTRES, floor), BLOCK)
     believed = min(max(believed, faint / float(grain @ _BAND_SHARES)), 1)
     return _levelled(floor * (white + believed * grain) / (white + grain + picture))
 

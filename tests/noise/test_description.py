@@ -80,6 +80,25 @@ def test_wide_grain_is_measured_and_smoothed(width):
     assert rms(result.image - clean) < 1.08 * best
 
 
+@pytest.mark.parametrize(("sigma", "density"), [(0, 0.25), (25, 0.15), (10, 0.05)])
+def test_glints_on_a_dark_ground_are_no_photons(sigma, density):
+    rng = np.random.default_rng(8)
+    glints = blur((rng.random((256, 256)) < 0.02) * rng.exponential(400, (256, 256)), 0.7)
+    noisy = corrupt(np.clip(25 + glints, 0, 254), sigma, density)
+    result = denoise(noisy, penalty="mixed")
+    assert result.noise.salt == pytest.approx(density, abs=0.01)
+    assert result.replaced[noisy == 255].mean() > 0.97
+
+
+def test_strands_that_fill_the_frame_are_no_grain():
+    rng, strands = np.random.default_rng(9), np.zeros((256, 256))
+    for start, angle in zip(rng.uniform(0, 256, (5000, 2)), rng.uniform(0, np.pi, 5000), strict=True):
+        path = start + np.outer(np.arange(0, 10, 0.5), [np.sin(angle), np.cos(angle)])
+        strands[*(path.astype(int) % 256).T] = rng.uniform(40, 220)
+    noisy = corrupt(clean := blur(strands, 0.7), 3)
+    assert rms(denoise(noisy, penalty="mixed").image - clean) < 1.5 * rms(noisy - clean)
+
+
 def test_salt_and_pepper_are_found_among_photons():
     rng = np.random.default_rng(6)
     counts, draw = rng.poisson(GREY / 25.0), rng.random(GREY.shape)
