@@ -20,6 +20,13 @@ class Trial:
     results: dict[str, Denoised[Image]]
     psnr: dict[str, float]
 
+    def records(self) -> list[dict[str, object]]:
+        setting = {"variance": self.variance, "density": self.density}
+        return [
+            {**setting, "penalty": name, "psnr": self.psnr[name], "lambda": result.smoothing}
+            for name, result in self.results.items()
+        ]
+
     def pictures(self) -> list[tuple[str, Image]]:
         """The noisy picture and the results, each with a caption."""
         denoised = [(f"{name}, {self.psnr[name]:.2f} dB", result.image) for name, result in self.results.items()]

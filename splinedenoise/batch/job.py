@@ -4,9 +4,9 @@ import tempfile
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -48,6 +48,12 @@ class Job:
     as_stack: bool = False
     alpha_is_data: bool = False
     threads: int | None = None
+
+    @classmethod
+    def asked(cls, source: str, target: str, **options: Any) -> "Job":
+        """The options that are not a job's own are its settings."""
+        own = {field.name: options.pop(field.name) for field in fields(cls) if field.name in options}
+        return cls(source, target, Settings.asked(**options), **own)
 
     @property
     def inputs(self) -> list[str]:

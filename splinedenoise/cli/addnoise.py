@@ -2,6 +2,8 @@
 
 import secrets
 import warnings
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +11,11 @@ from ..defaults import MOST_PHOTONS, NOISE_DENSITY, NOISE_VARIANCE
 from ..errors import FileError, InputError
 from .options import DENSITY, NON_NEGATIVE, Finite, force_option, max_pixels_option, quality_option, quiet_option
 from .reports import say
+
+if TYPE_CHECKING:
+    from ..files import Image
+
+_KINDS = ("photons", "variance", "sigma", "density", "random_density")
 
 
 @click.command("addnoise", short_help="Add photon, Gaussian and impulse noise to an image.")
@@ -30,17 +37,13 @@ from .reports import say
 def command(
     source: str,
     target: str,
-    variance: float | None,
-    sigma: float | None,
-    density: float | None,
-    random_density: float | None,
-    photons: float | None,
     per_pixel: bool,
     seed: int | None,
     quality: int,
     max_pixels: int,
     force: bool,
     quiet: bool,
+    **given: float | None,
 ) -> None:
     """Add photon noise, clipped Gaussian noise, then impulses, to every frame of IN.
 
@@ -51,57 +54,38 @@ def command(
     Example:
       splinedenoise addnoise clean.png noisy.png --variance 0.05 --density 60% --seed 1
     """
-    if variance is not None and sigma is not None:
+    amounts = {kind: amount for kind in _KINDS if (amount := given[kind]) is not None}
+    if "variance" in amounts and "sigma" in amounts:
         raise click.UsageError("give --variance or --sigma, not both.")
-    if variance is None and sigma is None and density is None and random_density is None and photons is None:
-        variance, density = NOISE_VARIANCE, NOISE_DENSITY
-    if seed is None:
-        seed = secrets.randbits(32)
+    amounts = amounts or {"variance": NOISE_VARIANCE, "density": NOISE_DENSITY}
+    seed = secrets.randbits(32) if seed is None else seed
+    added = "".join(f"{kind.replace('_', ' ')} {amount:g}, " for kind, amount in amounts.items()) + f"seed {seed}"
 
+    from ..files import check_image_output, is_lossy, open_image, write_frames
+    from ..files.atomic import output_name
+
+    with open_image(source, max_pixels) as frames:
+        check_image_output(target, [source], force, source=frames)
+        noisy = _noisy_frames(frames, frames.name, seed, per_pixel=per_pixel, **amounts)
+        write_frames(target, noisy, len(frames), quality, action=f"addnoise: {added}", sources=[frames])
+        if (amounts.get("density") or amounts.get("random_density")) and is_lossy(target, frames):
+            warnings.warn(f"{output_name(target)}: JPEG is lossy and smears the impulses; use .png", stacklevel=1)
+    if not quiet:
+        say(f"{output_name(target)}: {added}")
+
+
+def _noisy_frames(frames: Iterable["Image"], name: str, seed: int, **noise: Any) -> Iterator["Image"]:
     import numpy as np
 
-    from ..files import Image, check_image_output, is_lossy, open_image, write_frames
-    from ..files.atomic import output_name
     from ..levels import holds
     from ..noise.simulate import add_noise
 
     rng = np.random.default_rng(seed)  # one stream, so that each frame gets other noise
-
-    def with_noise(frame: Image) -> Image:
+    for frame in frames:
         try:
-            noisy = add_noise(
-                frame.colour,
-                variance=variance,
-                sigma=sigma,
-                density=density,
-                random_density=random_density,
-                photons=photons,
-                per_pixel=per_pixel,
-                white=frame.white,
-                seed=rng,
-            )
+            noisy = add_noise(frame.colour, white=frame.white, seed=rng, **noise)
         except InputError as error:
-            raise FileError(frames.name, error) from error
+            raise FileError(name, error) from error
         if frame.nodata is not None:
             np.copyto(noisy, frame.colour, where=holds(frame.colour, frame.nodata))
-        return frame.with_colour(noisy)
-
-    amounts = {
-        "photons": photons,
-        "variance": variance,
-        "sigma": sigma,
-        "density": density,
-        "random density": random_density,
-    }
-    added = ", ".join(
-        [*(f"{name} {amount:g}" for name, amount in amounts.items() if amount is not None), f"seed {seed}"]
-    )
-    with open_image(source, max_pixels) as frames:
-        check_image_output(target, [source], force, source=frames)
-        write_frames(
-            target, map(with_noise, frames), len(frames), quality, action=f"addnoise: {added}", sources=[frames]
-        )
-        if (density or random_density) and is_lossy(target, frames):
-            warnings.warn(f"{output_name(target)}: JPEG is lossy and smears the impulses; use .png", stacklevel=1)
-    if not quiet:
-        say(f"{output_name(target)}: {added}")
+        yield frame.with_colour(noisy)

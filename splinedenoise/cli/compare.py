@@ -1,5 +1,9 @@
 """`splinedenoise compare`."""
 
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
 import click
 
 from ..defaults import PAPER_DENSITIES, PAPER_VARIANCES, PENALTY_NAMES
@@ -53,35 +57,33 @@ def command(
     from ..plots.contact_sheet import contact_sheet
     from ..plots.drawing import check_plot, save_figure, thumbnail
 
-    variances, densities = (
-        tuple(dict.fromkeys(v)) for v in (variances or PAPER_VARIANCES, densities or PAPER_DENSITIES)
-    )
+    variances = tuple(dict.fromkeys(variances or PAPER_VARIANCES))
+    densities = tuple(dict.fromkeys(densities or PAPER_DENSITIES))
     if plot:
         check_plot(plot, [source], force)
     clean = read_image(source, max_pixels=max_pixels)
-    scores: dict[tuple[float, float, str], float] = {}
     records, sheet = [], []
     with progress_bar(quiet) as progress:
-        for variance in variances:
-            for density in densities:
-                try:
-                    trial = run_trial(clean, variance, density, impulses, seed)
-                except InputError as error:
-                    raise FileError(source, f"variance {variance:g}, density {density:g}: {error}") from error
-                for penalty, psnr in trial.psnr.items():
-                    scores[variance, density, penalty] = psnr
-                    chosen = {"psnr": psnr, "lambda": trial.results[penalty].smoothing}
-                    records.append({"variance": variance, "density": density, "penalty": penalty, **chosen})
-                if plot:
-                    sheet.append([(title, thumbnail(image)) for title, image in trial.pictures()])
-                progress(len(records) / (len(PENALTY_NAMES) * len(variances) * len(densities)))
+        for done, (variance, density) in enumerate(product(variances, densities), 1):
+            try:
+                trial = run_trial(clean, variance, density, impulses, seed)
+            except InputError as error:
+                raise FileError(source, f"variance {variance:g}, density {density:g}: {error}") from error
+            records += trial.records()
+            if plot:
+                sheet.append([(title, thumbnail(image)) for title, image in trial.pictures()])
+            progress(done / (len(variances) * len(densities)))
     if plot:
         save_figure(contact_sheet(sheet, clean), plot)
     if as_json:
         print_json({"input": source, "impulses": impulses, "seed": seed, "results": records})
-        return
+    else:
+        _print_table(records, variances, densities)
+
+
+def _print_table(records: list[dict[str, Any]], variances: Sequence[float], densities: Sequence[float]) -> None:
+    scores = {(record["variance"], record["density"], record["penalty"]): record["psnr"] for record in records}
     click.echo(f"{'variance':10}{'penalty':10}" + "".join(f"{100 * density:>7.4g}%" for density in densities))
-    for variance in variances:
-        for penalty in PENALTY_NAMES:
-            figures = "".join(f"{scores[variance, density, penalty]:8.2f}" for density in densities)
-            click.echo(f"{variance:<10g}{penalty:10}{figures}")
+    for variance, penalty in product(variances, PENALTY_NAMES):
+        figures = "".join(f"{scores[variance, density, penalty]:8.2f}" for density in densities)
+        click.echo(f"{variance:<10g}{penalty:10}{figures}")

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +22,9 @@ from .options import (
     quiet_option,
     smoothing_option,
 )
+
+if TYPE_CHECKING:
+    from ..batch.paths import Pairing
 
 _FILE = click.Path(readable=False)
 _GROUPS = {
@@ -71,21 +74,13 @@ _GROUPS = {
 @force_option
 def command(
     paths: tuple[str, ...],
-    mask: str | None,
-    as_stack: bool,
-    alpha_is_data: bool,
-    save_mask: str | None,
-    reference: str | None,
     plot: str | None,
     jobs: int | None,
     skip_existing: bool,
     scheduler: str | None,
-    quality: int,
-    max_pixels: int,
-    force: bool,
     as_json: bool,
     quiet: bool,
-    **settings: Any,
+    **options: Any,
 ) -> None:
     """Remove noise and impulses from IN, finding out what the noise is.
 
@@ -103,45 +98,39 @@ def command(
     *sources, target = paths
     if not sources:
         raise click.UsageError("give an input and an output.")
-    into_folder = len(sources) > 1 or any(map(_names_folder, (*sources, target)))
-    if into_folder and (save_mask or reference or plot):
-        raise click.UsageError("--save-mask, --reference and --plot need one input file and one output file.")
-    if (into_folder or scheduler) and "-" in (*paths, mask):
-        raise click.UsageError("- cannot be used with folders or --scheduler.")
-    if scheduler and (save_mask or reference or plot):
-        raise click.UsageError("--save-mask, --reference and --plot cannot be used with --scheduler.")
-    check_distinct_outputs(target, save_mask, plot, "-" if as_json else None)
+    into_folder = len(sources) > 1 or any(map(_names_folder, paths))
+    has_extras = bool(options["save_mask"] or options["reference"] or plot)
+    _check_combination(into_folder, bool(scheduler), has_extras, "-" in (*paths, options["mask"]))
+    check_distinct_outputs(target, options["save_mask"], plot, "-" if as_json else None)
 
     from ..batch.job import Job
-    from ..batch.paths import Pairing, pair_paths
-    from ..files import IMAGE_EXTENSIONS
-    from ..pipeline.settings import Settings
     from .denoise_runs import Reporter, denoise_many, denoise_one
 
-    template = Job(
-        sources[0],
-        target,
-        Settings.asked(**settings),
-        quality,
-        max_pixels,
-        force,
-        mask,
-        reference,
-        save_mask,
-        as_stack,
-        alpha_is_data,
-    )
-    reporter = Reporter(as_json, quiet)
-    if not into_folder and not scheduler:
-        denoise_one(template, plot, jobs, skip_existing, reporter)
-    elif not into_folder:
-        denoise_many(
-            template, Pairing([(Path(sources[0]), Path(target))], []), jobs, scheduler, skip_existing, reporter
-        )
-    elif not _names_folder(target) and (Path(target).exists() or Path(target).suffix.lower() in IMAGE_EXTENSIONS):
-        raise click.UsageError(f"with several inputs or a folder, OUT must be a folder, not {target}.")
+    template, reporter = Job.asked(sources[0], target, **options), Reporter(as_json, quiet)
+    if into_folder or scheduler:
+        denoise_many(template, _pairing(sources, target, into_folder), jobs, scheduler, skip_existing, reporter)
     else:
-        denoise_many(template, pair_paths(sources, Path(target)), jobs, scheduler, skip_existing, reporter)
+        denoise_one(template, plot, jobs, skip_existing, reporter)
+
+
+def _check_combination(into_folder: bool, on_cluster: bool, has_extras: bool, has_pipe: bool) -> None:
+    if into_folder and has_extras:
+        raise click.UsageError("--save-mask, --reference and --plot need one input file and one output file.")
+    if (into_folder or on_cluster) and has_pipe:
+        raise click.UsageError("- cannot be used with folders or --scheduler.")
+    if on_cluster and has_extras:
+        raise click.UsageError("--save-mask, --reference and --plot cannot be used with --scheduler.")
+
+
+def _pairing(sources: list[str], target: str, into_folder: bool) -> "Pairing":
+    from ..batch.paths import Pairing, pair_paths
+    from ..files import IMAGE_EXTENSIONS
+
+    if not into_folder:
+        return Pairing([(Path(sources[0]), Path(target))], [])
+    if not _names_folder(target) and (Path(target).exists() or Path(target).suffix.lower() in IMAGE_EXTENSIONS):
+        raise click.UsageError(f"with several inputs or a folder, OUT must be a folder, not {target}.")
+    return pair_paths(sources, Path(target))
 
 
 def _names_folder(path: str) -> bool:
