@@ -37,6 +37,15 @@ def multiplier(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.minimum(dark + gain * light, 255), np.rint(noisy).clip(0, 255).astype(np.uint8)
 
 
+def mottled(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A soft picture under strong, wide grain, as an intensifier or a tomographic reconstruction gives."""
+    width = rng.uniform(0.5, 2)
+    clean = blur(scene, width * rng.uniform(0.7, 2))
+    grain = spread(rng, width)(rng.standard_normal(clean.shape))
+    grain = grain / grain.std() + max(rng.uniform(-0.2, 0.2), 0) * rng.standard_normal(clean.shape)
+    return clean, (clean + log_uniform(rng, 0.1, 1.2) * clean.std() * grain).astype(np.float32)
+
+
 def counted_picture(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Photons in an 8-bit picture, at times after a tone curve, and at times with salt and pepper."""
     peak, gamma = log_uniform(rng, 4, 500), rng.choice([1, 1, 2.2])

@@ -53,7 +53,7 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int) -
         plan = survey(canvas, Settings(penalty, smoothing=smoothing, sigma=plan.noise.sigma * canvas.span))
     # The survey does not know of the gaps that removed defects leave.
     samples, noise = canvas.samples(np.s_[:, :]), replace(plan.noise, gaps=plan.noise.gaps * int(rng.integers(2)))
-    fits = [plan.fit(samples[channel], channel) for channel in range(channels)]
+    fits = plan.fit(samples)
     low, high = ((end - canvas.low) / canvas.span for end in canvas.extremes)
     planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
     splines = np.array([fit.spline for fit in fits]).clip(low, high)

@@ -22,6 +22,12 @@ _RINGS = ((0, 1), (4, 6), (7, 11))
 _PEAK, _LEVEL_FLOOR = 1.6, 0.2
 # A sample starts as a suspect this share of the range from the mode.
 _OFF_MODE = 0.1
+# A random value's mean vote for a level, as a share of `_OFF_MODE`; and how fast that rises from half at an end.
+_CHANCE_VOTE, _RISE_FROM_END = 4 / 3, 0.65
+# Votes are summed in two windows in a row. The second has the smaller side below this density.
+_FIRST_SIDE, _SECOND_SIDES, _WIDER_FROM = 5, (3, 5), 0.5
+# So many of a sample's votes for itself are struck.
+_OWN_VOTES = 6
 
 
 def crowd_density(samples: Samples) -> float:
@@ -54,10 +60,9 @@ def off_mode(values: np.ndarray, usable: np.ndarray, density: float) -> np.ndarr
     for level in np.linspace(0, 1, _LEVELS + 1, dtype=np.float32):
         near = np.maximum(1 - np.square((values - level) / np.float32(_OFF_MODE)), 0) * usable
         # Levels at the ends have fewer random values near them.
-        near -= (
-            np.float32(density * 4 / 3 * _OFF_MODE * min(0.5 + min(level, 1 - level) / _OFF_MODE * 0.65, 1)) * usable
-        )
-        votes = window_sum(window_sum(near, 5), 3 if density < 0.5 else 5) - 6 * near
+        room = min(0.5 + _RISE_FROM_END * min(level, 1 - level) / _OFF_MODE, 1)
+        near -= np.float32(density * _CHANCE_VOTE * _OFF_MODE * room) * usable
+        votes = window_sum(window_sum(near, _FIRST_SIDE), _SECOND_SIDES[density >= _WIDER_FROM]) - _OWN_VOTES * near
         mode[votes > most] = level
         np.maximum(most, votes, out=most)
     return usable & (np.abs(values - mode) > _OFF_MODE)

@@ -4,24 +4,32 @@ import math
 
 import numpy as np
 
-from ..noise.model import NoiseModel, Samples
+from ..noise.model import Impulses, NoiseModel, Samples
 from ..noise.windows import in_large_group, window_sum
 
 # The chance, per sample, of an arrangement that noise is not believed to make.
 _CHANCE = 1e-7
-# The same for a group of touching extremes. In a drawing, small marks are a hundred times likelier to be meant.
-_GROUP_CHANCE = 1e-6
+# The same for a group of touching extremes, and for one in a drawing, where small marks are likelier to be meant.
+_GROUP_CHANCE, _DRAWN_GROUP_CHANCE = 1e-6, 1e-4
 # Below this density, a bump on an edge is likelier to be a corner than an impulse.
 _RARE = 0.01
 # Above this sigma, clipping makes groups of its own, and the likelihood judges them instead.
 _QUIET = 0.012
 # Above this density, impulses form groups of any size.
 _PERCOLATING = 0.12
+# No estimate is trusted to spare less than this share of the samples, or to have less than this density.
+_LEAST_SPARED, _LEAST_DENSITY = 0.04, 1e-5
+# A window that votes on black or white is so many pixels wide over this power of the spared share, up to the third.
+_VOTE_SIDE, _VOTE_GROWTH, _WIDEST_VOTE = 2.8, 1.1, 21
+# A majority is a chance cluster if a wider window is within so many deviations of holding only the opposite.
+_OVERRULED = 5
+# The shapes of touching samples multiply by about this factor with each further member.
+_SHAPES = 6.6
 
 
 def saturated_areas(samples: Samples, noise: NoiseModel) -> np.ndarray:
     """The union of all windows without an inner sample. Noise would leave half of a black area above zero."""
-    side = _odd(math.sqrt(math.log(_CHANCE) / math.log(1 - max(noise.impulses.spared, 0.04) / 2)))
+    side = _odd(math.sqrt(math.log(_CHANCE) / math.log(1 - max(noise.impulses.spared, _LEAST_SPARED) / 2)))
     empty = window_sum(samples.inner | samples.low if noise.counted else samples.inner, side) == 0
     if empty.any():
         # Windows cut short by the border or by gaps prove nothing, unless the image itself is that small.
@@ -32,28 +40,29 @@ def saturated_areas(samples: Samples, noise: NoiseModel) -> np.ndarray:
 def find_plateaus(samples: Samples, noise: NoiseModel) -> np.ndarray:
     """The extreme samples that agree with a saturated area around them, or form a line too long for chance."""
     impulses, areas = noise.impulses, saturated_areas(samples, noise)
-    plateaus = np.zeros_like(areas)
-    if areas.any():
-        excess = (
-            samples.low * np.float32(1) - samples.high - samples.known * np.float32(impulses.pepper - impulses.salt)
-        )
-        side = _odd(min(2.8 / impulses.spared**1.1, 21))
-        near, far = window_sum(excess, side), window_sum(excess, 2 * side + 1)
-        # A majority is a chance cluster if the wider window is within five deviations of holding only the opposite.
-        count = window_sum(samples.known, 2 * side + 1)
-        overruled = np.maximum(impulses.spared * count - 5 * np.sqrt(count * (1 - impulses.spared**2)), 0)
-        plateaus = areas & np.where(near > 0, samples.low & (far > -overruled), samples.high & (far < overruled))
+    plateaus = areas & _with_majority(samples, impulses) if areas.any() else areas
     for end, extreme, density in ((0, samples.low, impulses.pepper), (1, samples.high, impulses.salt)):
         is_quiet = max(noise.deviation(np.array([end]))[0], noise.quantum) < _QUIET and (end or not noise.counted)
         if is_quiet and density < _PERCOLATING and extreme.any():
             # Each further member of a chance group is about this much less likely.
-            growth = 6.6 * max(density, 1e-5) * (1 - density) ** 2
-            size = math.ceil(
-                math.log(_GROUP_CHANCE if impulses.cluster > 1 else 100 * _GROUP_CHANCE) / math.log(growth)
-            )
+            growth = _SHAPES * max(density, _LEAST_DENSITY) * (1 - density) ** 2
+            size = math.ceil(math.log(_GROUP_CHANCE if impulses.cluster > 1 else _DRAWN_GROUP_CHANCE, growth))
             groups = in_large_group(extreme, max(size, impulses.cluster + 1))
             plateaus |= groups if density < _RARE else groups & _holds_together(extreme)
     return plateaus
+
+
+def _with_majority(samples: Samples, impulses: Impulses) -> np.ndarray:
+    """The extremes at the end that most of their neighbours are at, impulses aside."""
+    excess = samples.low * np.float32(1) - samples.high - samples.known * np.float32(impulses.pepper - impulses.salt)
+    side = _odd(min(_VOTE_SIDE / impulses.spared**_VOTE_GROWTH, _WIDEST_VOTE))
+    near, far, count = (
+        window_sum(excess, side),
+        window_sum(excess, 2 * side + 1),
+        window_sum(samples.known, 2 * side + 1),
+    )
+    overruled = np.maximum(impulses.spared * count - _OVERRULED * np.sqrt(count * (1 - impulses.spared**2)), 0)
+    return np.where(near > 0, samples.low & (far > -overruled), samples.high & (far < overruled))
 
 
 def _holds_together(marked: np.ndarray) -> np.ndarray:

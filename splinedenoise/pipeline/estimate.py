@@ -51,13 +51,15 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
     if noise.grows and abs(noise.impulses.warm) > MANY_WARM and _find_strays(samples, usable, noise)[0].impulses.warm:
         # They stand out even from noise that grows, so the growth was the warm pixels that were missed.
         return _told(noise, min(min(variance.values) for variance in noise.variances) ** 0.5)
-    if noise.grows and noise.clipped:
-        noise, usable = _unclipped(samples, noise)
-        if noise.impulses.warm or exposure.mean() < _LITTLE_CLIPPED:
-            # The noise is skewed, so its long tail was taken for warm pixels, and its short one for clipping.
-            noise, good = _find_strays(samples, usable, replace(noise, impulses=replace(noise.impulses, warm=0)))
-            noise = _with_grain(noise, samples, good, blank, None)
-    return noise
+    if not (noise.grows and noise.clipped):
+        return noise
+    skewed, usable = _unclipped(samples, noise)
+    if skewed.impulses.warm or exposure.mean() < _LITTLE_CLIPPED:
+        # Its long tail was taken for warm pixels, and its short one for clipping.
+        skewed, good = _find_strays(samples, usable, replace(skewed, impulses=replace(skewed.impulses, warm=0)))
+        skewed = _with_grain(skewed, samples, good, blank, None)
+    # If the growth has gone, it came from making too much allowance for clipping.
+    return noise if noise.is_cut_off and not skewed.grows and not skewed.impulses.warm else skewed
 
 
 def estimate_plain_noise(samples: Samples, trusted: np.ndarray, level: float, sigma: float | None) -> NoiseModel:

@@ -61,13 +61,13 @@ class Smoother:
         return u.reshape(values.shape).astype(np.float32, copy=False)
 
 
-def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int = ROUNDS) -> Fit:
-    """Fit one plane, given the noise of its channel."""
+def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.ndarray, rounds: int = ROUNDS) -> Fit:
+    """Fit one plane, given the noise of its channel. The samples of `stars` stay as they are."""
     z, impulses = samples.values, noise.impulses
-    plateaus = find_plateaus(samples, noise)
-    usable = samples.inner | plateaus
+    exact = find_plateaus(samples, noise) | stars
+    usable = samples.inner | exact
     trust, forecast = find_strays(z, usable | samples.low if noise.counted else usable, noise)
-    trust = np.maximum(trust, plateaus, order="C")
+    trust = np.maximum(trust, exact, order="C")
 
     # The other extremes: each is an impulse, a good sample that noise took there, or detail that reaches the end.
     at = np.flatnonzero(samples.known & ~usable)
@@ -93,7 +93,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, rounds: int
     if cliffs:
         cliffs = find_cliffs(values, trust, noise, smooth.penalty)
     u = smooth(values, trust, cliffs, u)
-    return Fit(u, np.where(samples.known, values, u), trust, plateaus, samples.inner)
+    return Fit(u, np.where(samples.known, values, u), trust, exact, samples.inner)
 
 
 def fit_trusted(samples: Samples, trusted: np.ndarray, smooth: Smoother, noise: NoiseModel | None) -> Fit:

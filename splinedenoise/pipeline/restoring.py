@@ -1,9 +1,8 @@
 """Fitting and refining a canvas tile by tile, on all cores."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from ..noise.model import Samples
 from ..refine.correction import refine_planes
 from .canvas import Canvas
 from .holes import Holes
+from .plan import Plan, Spread
 from .removal import IMPULSE
-from .survey import Plan
 from .tiles import Tile, cut_tiles
-
-_Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
     holes = Holes.of(canvas)
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
 
-    def work(tile: Tile, spread: _Map = map) -> float:
+    def work(tile: Tile, spread: Spread = map) -> float:
         samples, found = plan.cleaned(tile.window)
         planes, trust = _restore_planes(holes.anchor(samples, tile.window) if holes else samples, plan, spread)
         pixels[tile.core] = canvas.to_pixels(planes[:, *tile.inside], dtype)
@@ -50,7 +47,7 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
 
     pool, light = ThreadPoolExecutor(threads), 0.0
     try:
-        spread: _Map = pool.map if threads > 1 else map
+        spread: Spread = pool.map if threads > 1 else map
         for done, part in enumerate(spread(work, tiles) if len(tiles) > 1 else map(work, tiles, [spread]), 1):
             light += part
             if progress:
@@ -70,10 +67,9 @@ def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> 
     return planes
 
 
-def _restore_planes(samples: Samples, plan: Plan, spread: _Map) -> tuple[np.ndarray, np.ndarray]:
+def _restore_planes(samples: Samples, plan: Plan, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
     """A tile's restored planes, and the trust in each sample."""
-    channels = range(len(samples.values))
-    fits = list((spread if len(channels) > 1 else map)(lambda index: plan.fit(samples[index], index), channels))
+    fits = plan.fit(samples, spread)
     planes = refined(fits, plan) if plan.settings.refine else np.array([fit.spline for fit in fits])
     np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
     return planes, np.array([fit.trust for fit in fits])

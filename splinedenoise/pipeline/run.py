@@ -12,10 +12,11 @@ from ..machine import keep_freed_memory, single_threaded_blas, usable_threads
 from ..metrics import image_psnr
 from ..results import Denoised, Kind, Noise, Picture
 from .entrance import Entrance, Given
+from .plan import Plan
 from .removal import LABELS, looks_striped
 from .restoring import Restored, restore
 from .settings import Settings
-from .survey import Plan, survey
+from .survey import survey
 
 # Rounding to whole levels is reported when it changes this share of the light.
 _LIGHT_LOST_TO_ROUNDING = 0.01

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pictures import CAMERA, CHELSEA, COLOUR, GREY, blobs, blur, corrupt, rms
+from pictures import CAMERA, CHELSEA, COLOUR, GREY, blobs, blur, corrupt, rms, star_field
 
 from splinedenoise import InputError, denoise
 
@@ -104,6 +104,16 @@ def test_a_mosaic_is_found_in_any_phase(refine, top, left):
     result = denoise(noisy, refine=refine)
     assert result.bayer
     assert rms(result.image - clean) < 0.85 * rms(noisy - clean)
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_mosaic_keeps_its_stars_and_loses_its_hot_pixels(refine):
+    rng, colours = np.random.default_rng(5), np.tile([[0.6, 1], [1, 0.45]], (96, 96))
+    sky, light = 2500 * colours, colours * star_field(0.9, peak=40000)
+    hot = (rng.random(sky.shape) < 0.002) & (light < 1)
+    result = denoise((rng.poisson(sky + light) + 9000 * hot).astype(np.uint16), refine=refine).image - sky
+    assert result[light > 500].sum() == pytest.approx(light[light > 500].sum(), rel=0.03)
+    assert result[hot].max() < 300
 
 
 def test_the_mosaic_can_be_overruled():

@@ -14,8 +14,8 @@ from ...noise.windows import cell_sum, window_max
 from ...spline.solver import has_wide_hole
 from ..canvas import Canvas, Window
 from ..holes import Holes
+from ..plan import Plan
 from ..removal import IMPULSE
-from ..survey import Plan
 from ..tiles import cut_tiles
 
 # Arrays of more bytes than this wait in temporary files, since a slab holds dozens.
@@ -65,9 +65,7 @@ class Layer:
                 find_flashes(np.array([plane.values for plane in planes]), usable, noise, neighbours.on_one_side)
             ] = IMPULSE
         samples = Samples(samples.values, samples.known & (labels == 0))
-        filled = holes.anchor(samples, window) if holes else samples
-        fits = [plan.fit(filled[channel], channel) for channel in range(len(labels))]
-        fit = Fit.stacked(fits)
+        fit = Fit.stacked(plan.fit(holes.anchor(samples, window) if holes else samples))
         labels[(labels == 0) & ((fit.trust < 0.5) | ~samples.known)] = IMPULSE
         return cls(replace(fit, trust=fit.trust * samples.known), labels)
 

@@ -11,8 +11,8 @@ from ...spline.mesh import Mesh
 from ...spline.penalties import Penalty
 from ...spline.problem import Problem
 from ..entrance import Entrance
+from ..plan import Plan
 from ..removal import with_offsets
-from ..survey import Plan
 
 # Gaps keep this share of the mean weight, tied to the frame's own spline, so that the fast solver serves everywhere.
 GAP_WEIGHT = 2e-3

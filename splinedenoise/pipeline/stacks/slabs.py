@@ -13,10 +13,10 @@ from ...noise.likelihood import Fit
 from ...refine.drift import STILL, Drift, shifted
 from ...results import Denoised, Kind
 from ..entrance import Entrance, Given
+from ..plan import Plan
 from ..restoring import Restored
 from ..run import Run
 from ..settings import Settings
-from ..survey import Plan
 from ..tiles import Tile, cut_tiles
 from .coupling import couple, without_ghosts
 from .frames import Frames

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...spline.frames import choose_coupling, stiffest
 from ...spline.gcv import choose_smoothing
-from ..survey import survey, variance_bounds, working_values
+from ..smoothing import variance_bounds, working_values
+from ..survey import survey
 from .frames import Frames
 from .plan import Slack, StackPlan
 from .stuck import find_stuck

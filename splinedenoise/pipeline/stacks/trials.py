@@ -12,7 +12,7 @@ from ...noise.model import NoiseModel
 from ...noise.windows import window_sum
 from ..canvas import Window
 from ..patches import spread_windows
-from ..survey import Plan
+from ..plan import Plan
 from .frames import Frames
 from .layers import Layer, Neighbours, bridged
 from .plan import GAP_WEIGHT, StackPlan

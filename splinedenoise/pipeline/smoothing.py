@@ -1,0 +1,99 @@
+"""Choosing lambda for a whole image on a few patches of it, given the noise."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..noise.grain import blank_areas
+from ..noise.likelihood import Fit, information_share
+from ..noise.model import NoiseModel, Samples
+from ..spline.gcv import Choice, choose_smoothing
+from ..spline.penalties import Penalty
+from ..spline.problem import Problem
+from .fitting import ROUNDS, Smoother, find_cliffs, fit_plane
+from .patches import PATCH, patches_of
+from .plan import LEAST_SPARED, MOST_SMOOTHING, Plan, trusted_by_rule
+
+_SMOOTHING_SAMPLES = 9 * PATCH**2
+_TRUSTED_PIXELS = 55_000
+# Where lambda times the penalty's diagonal is below this, the spline interpolates.
+_LEAST_TIE = 0.003
+# Photographs call for a lambda of 1 where the noise is this share of their spread, and for little more past the second.
+_UNIT_NOISE, _HEAVIEST_NOISE = 0.17, 0.4
+# It grows with this power of the noise: for first derivatives, and for second.
+_GROWTH = {1: 2, 2: 3.3}
+# The calmest blocks of skewed noise are those that had fewest photons, so its variance may be this much more.
+_SKEWED_SLACK = 1.2
+# Wide grain is measured where the picture is calmest, and cameras suppress it most there.
+_GRAIN_IN_DETAIL = 1.22
+# Texture makes the noise's variance read high rather than low, so the truth may be only this share of it.
+_LEAST_VARIANCE = 0.9
+
+
+def cross_validate(plan: Plan, margin: int) -> Choice:
+    canvas = plan.canvas
+    enough = int(_TRUSTED_PIXELS / max(plan.noise.impulses.spared, LEAST_SPARED))
+    samples = patches_of(canvas, min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2]))
+    noise, penalty = plan.noise, plan.penalty(samples.values.shape[2:])
+    least = _LEAST_TIE / max(penalty.diagonal, 1)
+    guess = max(_usual_smoothing(noise, penalty), 3 * least)
+    patches = [plan.without_defects(samples[:, patch])[0] for patch in range(samples.values.shape[1])]
+    trials = [
+        _trial(patch[channel], stars, noise[channel], plan, Smoother(penalty, guess, plan.trial_tolerance))
+        for patch in patches
+        for channel, stars in enumerate(plan.stars(patch))
+    ]
+    usable = [trial for trial in trials if trial]
+    if not usable:
+        return Choice(guess, ())
+    problems = [problem for problem, *_ in usable]
+    facts, counts = [facts for _, *facts in usable], [problem.count for problem in problems]
+    share, variance = np.average(facts, axis=0, weights=counts).tolist()
+    bounds = variance_bounds(plan, variance)
+    # The working values weigh `share` each, and were given 1.
+    return choose_smoothing(problems, guess, (least, MOST_SMOOTHING), plan.trial_tolerance, bounds, margin).times(share)
+
+
+def variance_bounds(plan: Plan, variance: float, least: float = _LEAST_VARIANCE) -> tuple[float, float]:
+    """Between which the variance of the trusted samples is believed to lie, given that of the noise."""
+    noise = plan.noise
+    # Strays that land near the truth go unnoticed, and add to the noise.
+    variance *= (1 + 2 * noise.impulses.stray) * (1 if noise.spectrum.is_white else _GRAIN_IN_DETAIL)
+    high = variance * (_SKEWED_SLACK if noise.grows and noise.spectrum.is_white else 1)
+    return least * variance, math.inf if plan.settings.impulses == "extremes" else high
+
+
+def working_values(fit: Fit, noise: NoiseModel) -> tuple[Fit, float]:
+    """The fit with the values of Fisher scoring, which do not lean toward the spline, and the weight of each."""
+    share = information_share(fit, noise)
+    return replace(fit, values=fit.spline + (fit.values - fit.spline) / share), share
+
+
+def _usual_smoothing(noise: NoiseModel, penalty: Penalty) -> float:
+    """What photographs call for. It only saves steps."""
+    return (min(noise.sigma / noise.spread, _HEAVIEST_NOISE) / _UNIT_NOISE) ** _GROWTH[
+        penalty.reach
+    ] / penalty.length**2
+
+
+def _trial(
+    patch: Samples, stars: np.ndarray, noise: NoiseModel, plan: Plan, smooth: Smoother
+) -> tuple[Problem, float, float] | None:
+    """A patch's smoothing problem, the share of information in its samples, and their variance."""
+    rule, start, share, noisy = plan.settings.impulses, None, 1.0, patch.known
+    values, trust = patch.values, trusted_by_rule(patch, plan.settings).astype(np.float32)
+    if rule == "auto":
+        fit, share = working_values(fit_plane(patch, noise, smooth, stars, ROUNDS // 2), noise)
+        values, trust, start, noisy = fit.values, fit.trust, fit.spline, ~fit.exact
+    if rule != "extremes":
+        trust = trust * ((values > noise.glare[0]) & (values < noise.glare[1]))
+    if not trust.any():
+        return None
+    if noise.grows and not noise.quantum:
+        # A lamp that was drawn in, or clipped, lacks the noise that its brightness calls for.
+        noisy = noisy * ~blank_areas(patch.values, patch.known)
+    variance = float(np.sum(trust * noisy * noise.deviation(values if start is None else start) ** 2) / trust.sum())
+    cliffs = None if rule == "extremes" else find_cliffs(values, trust, noise, smooth.penalty)
+    grain = None if noise.spectrum.is_white else noise.spectrum.shape
+    return Problem(values, trust, smooth.penalty, None, start, cliffs, grain), share, variance / share
