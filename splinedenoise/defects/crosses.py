@@ -17,11 +17,21 @@ _OWN_COLOUR = 0.7
 # Shares of the peak: the nearest neighbours have at least the first, or it is a lone impulse. The ring two pixels away
 # has at most the second, and the colour of the outermost ring varies by at most the third.
 _SPREAD, _RING, _CALM = 0.2, 0.5, 0.25
+# So many samples of the ring, and of the outermost one, may be picture.
+_BUSY_IN_RING, _BUSY_IN_RIM = 3, 8
+# Demosaicing spreads a sample alike each way: opposite neighbours differ by under this share of the peak, on average.
+# JPEG makes that more.
+_LOPSIDED, _LOPSIDED_BY_JPEG = 0.15, 0.3
+# Where the other channels are above this, a white highlight can show in only one.
+_SATURATED = 0.9
+# A sharp colour's peak is that of its channel, to within this share.
+_UNLIKE = 0.4
 # The colour reaches the second ring if that has this share of the peak's.
 _HALO = 0.12
 _REACH = 4
 _DOWN, _ACROSS = np.abs(np.mgrid[-_REACH : _REACH + 1, -_REACH : _REACH + 1]).reshape(2, -1)
 _DISTANCE = np.maximum(_DOWN, _ACROSS)
+_MIDDLE = int(_DISTANCE.argmin())
 
 
 def find_crosses(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -36,15 +46,28 @@ def find_crosses(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np
         own = marks[channel] - np.median(marks[channel][:, _DISTANCE == 3], axis=1, keepdims=True)
         tints = marks[channel] - np.delete(marks, channel, axis=0)
         tints -= np.median(tints[..., _DISTANCE == _REACH], axis=2, keepdims=True)
-        tint, peak = tints.mean(axis=0), own[:, _DISTANCE == 0][:, 0]
-        is_hot = (
-            (peak > least)
-            & (peak >= own[:, _DISTANCE <= 2].max(axis=1))
-            & (own[:, _DOWN + _ACROSS == 1].min(axis=1) > _SPREAD * peak)
-            & (np.sort(own[:, _DISTANCE == 2], axis=1)[:, -3] < _RING * peak)
-            & (np.sort(np.abs(tint[:, _DISTANCE == _REACH]), axis=1)[:, -8] < _CALM * peak)
-            & (tints[..., _DISTANCE <= 2].sum(axis=2).min(axis=0) > _OWN_COLOUR * own[:, _DISTANCE <= 1].sum(axis=1))
-        )
+        tint, peak = tints.mean(axis=0), own[:, _MIDDLE]
+        light = own[:, _DISTANCE <= 1].sum(axis=1)
+        is_coloured = tints[..., _DISTANCE <= 2].sum(axis=2).min(axis=0) > _OWN_COLOUR * light
+        is_calm = np.sort(np.abs(tint[:, _DISTANCE == _REACH]), axis=1)[:, -_BUSY_IN_RIM] < _CALM * peak
+        is_hot = is_calm & is_coloured & _is_small_mark(own, least, _LOPSIDED_BY_JPEG)
+        # Without JPEG the colour is sharp too, and shows the mark on a busy picture.
+        is_pure = tints[..., _MIDDLE].min(axis=0) > _OWN_COLOUR * tint[:, _MIDDLE]
+        is_light = np.abs(peak - tint[:, _MIDDLE]) < _UNLIKE * tint[:, _MIDDLE]
+        is_hot |= is_pure & is_light & _is_small_mark(tint, least, _LOPSIDED)
+        is_hot &= np.delete(marks, channel, axis=0)[..., _MIDDLE].max(axis=0) < _SATURATED
         narrow[at] |= is_hot
-        wide[at] |= is_hot & (tint[:, _DISTANCE == 2].mean(axis=1) > _HALO * tint[:, _DISTANCE == 0][:, 0])
+        wide[at] |= is_hot & (tint[:, _DISTANCE == 2].mean(axis=1) > _HALO * tint[:, _MIDDLE])
     return window_max(narrow, 3) | window_max(wide, 5)
+
+
+def _is_small_mark(heights: np.ndarray, least: float, most_lopsided: float) -> np.ndarray:
+    """For each flattened patch, whether it peaks in the middle and falls away evenly within two pixels."""
+    peak, lopsided = heights[:, _MIDDLE], np.abs(heights - heights[:, ::-1])[:, _DISTANCE == 1].mean(axis=1)
+    return (
+        (peak > least)
+        & (lopsided < most_lopsided * peak)
+        & (peak >= heights[:, _DISTANCE <= 2].max(axis=1))
+        & (heights[:, _DOWN + _ACROSS == 1].min(axis=1) > _SPREAD * peak)
+        & (np.sort(heights[:, _DISTANCE == 2], axis=1)[:, -_BUSY_IN_RING] < _RING * peak)
+    )

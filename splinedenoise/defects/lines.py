@@ -16,14 +16,14 @@ _SHARP = 0.25
 _BLOCK = 8
 
 
-def find_lines(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np.ndarray:
-    """The samples of one plane that belong to dead or hot lines."""
+def find_lines(values: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """The samples of one plane that belong to dead or hot lines. Gaps, which hold 0, may be part of one."""
     sigma = np.broadcast_to(noise.least_scale(values), values.shape)
-    turned = (np.ascontiguousarray(field.T) for field in (values, known, sigma))
-    return _columns(values, known, sigma) | _columns(*turned).T
+    turned = (np.ascontiguousarray(field.T) for field in (values, sigma))
+    return _columns(values, sigma) | _columns(*turned).T
 
 
-def _columns(values: np.ndarray, known: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+def _columns(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     found = np.zeros(values.shape, bool)
     if len(values) < _SHORTEST_STUCK or values.shape[1] < 2 * _WIDEST + 3:
         return found
@@ -37,12 +37,7 @@ def _columns(values: np.ndarray, known: np.ndarray, sigma: np.ndarray) -> np.nda
             steps[:, shift : shift + count] for shift in (0, 1, width + 1, width + 2)
         )
         departure = np.minimum(np.abs(left), np.abs(right))
-        out = (
-            (left * right < 0)
-            & (departure > np.abs(left + right))
-            & (departure > _DEPARTURE * sigma[:, :count])
-            & known[:, :count]
-        )
+        out = (left * right < 0) & (departure > np.abs(left + right)) & (departure > _DEPARTURE * sigma[:, :count])
         # Few columns have any such samples to speak of.
         at = _dense_columns(out, _STEADY * SHORTEST, SHORTEST)
         sign = np.sign(left[:, at]) * out[:, at]
@@ -51,7 +46,7 @@ def _columns(values: np.ndarray, known: np.ndarray, sigma: np.ndarray) -> np.nda
         middles &= spread < _SHARP * run_sum(departure[:, at] * out[:, at], SHORTEST)
         for shift in range(width):
             found[:, at + shift] |= run_sum(middles, SHORTEST) > 0
-    return found | _stuck(values, known)
+    return found | _stuck(values)
 
 
 def _dense_columns(flags: np.ndarray, least: float, length: int) -> np.ndarray:
@@ -61,10 +56,10 @@ def _dense_columns(flags: np.ndarray, least: float, length: int) -> np.ndarray:
     return np.flatnonzero(run_sum(counts, length // _BLOCK + 2 | 1).max(axis=0) >= least)
 
 
-def _stuck(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _stuck(values: np.ndarray) -> np.ndarray:
     """Columns that hold one value while those on both sides of them change, whatever the picture's level is."""
     same = np.zeros(values.shape, bool)
-    same[1:] = (values[1:] == values[:-1]) & known[1:]
+    same[1:] = values[1:] == values[:-1]
     at = _dense_columns(same, _SHORTEST_STUCK - 1, _SHORTEST_STUCK)
     middles = run_sum(same[:, at], _SHORTEST_STUCK) >= _SHORTEST_STUCK - 1
     for side in (-_WIDEST, _WIDEST):

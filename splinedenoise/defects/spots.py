@@ -41,15 +41,23 @@ def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int
     # A glance at a few of the surroundings rules out most bumps of a texture.
     at = _those(at, _is_alone(values, height, at, _GLANCE_STRIDE, _GLANCE_ALLOWANCE))
     at = _those(at, _is_alone(values, height, at, 1, 1))
+    found = _judged(at, values, usable, height, relief.sigma)
+    # A faint spot shows only once the bright one beside it has gone.
+    at = _those(at, ~found[at])
+    at = _those(at, patches_around(found, at, _WIDEST - 2).max(axis=1))
+    return found | _judged(at, values, usable & ~found, height * ~found, relief.sigma) if len(at[0]) else found
+
+
+def _judged(
+    at: tuple[np.ndarray, ...], values: np.ndarray, usable: np.ndarray, height: np.ndarray, sigma: np.ndarray
+) -> np.ndarray:
     found, side = np.zeros(height.shape, bool), 2 * _CONTEXT + 1
     if len(at[0]) * side**2 > height.size:
         found[at] = True
-        return _spots_at(found, values, usable, height, relief.sigma)
+        return _spots_at(found, values, usable, height, sigma)
     if len(at[0]):
         # The rest is slow, so few peaks are judged in squares of their own, one below another.
-        squares = [
-            patches_around(field, at, _CONTEXT).reshape(-1, side) for field in (values, usable, height, relief.sigma)
-        ]
+        squares = [patches_around(field, at, _CONTEXT).reshape(-1, side) for field in (values, usable, height, sigma)]
         middles = np.zeros(squares[0].shape, bool)
         middles[_CONTEXT::side, _CONTEXT] = True
         spot, *within = np.unravel_index(np.flatnonzero(_spots_at(middles, *squares)), (len(at[0]), side, side))

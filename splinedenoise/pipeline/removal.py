@@ -39,7 +39,7 @@ def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mo
         usable = usable_samples(plane, own)
         for kind in sorted(settings.remove, key=list(REACH).index, reverse=True):
             if kind == "stripes":
-                found = find_lines(plane.values, plane.known, own)
+                found = find_lines(plane.values, own)
             elif kind == "tracks":
                 # A mosaic's planes have half the resolution.
                 found = find_tracks(plane.values, usable, own, SHARPEST_OPTICS / (1 + 0.5 * is_mosaic))

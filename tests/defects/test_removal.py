@@ -45,6 +45,23 @@ def test_spots_go_with_their_skirts_and_edges_stay(sign, radius):
     assert not result.removed["spots"][:, 96:106].any()
 
 
+def test_a_faint_spot_goes_with_the_bright_one_that_it_touches():
+    hits = np.zeros((192, 192))
+    hits[40::50, 40::50], hits[42::50, 40::50] = 50_000, 13_000
+    result = spline(np.random.default_rng(1).poisson(200 + blur(hits, 0.55)), "spots")
+    assert result.image.max() < 270
+
+
+def test_a_dead_column_goes_whole_whatever_the_rows_offsets():
+    clean = 2000 + blur(GREY, 0.7)
+    rng = np.random.default_rng(3)
+    noisy = clean + rng.normal(0, 3, clean.shape) + rng.normal(0, 10, (192, 1))
+    noisy[:, 90:92] = 0
+    result = spline(noisy.astype(np.uint16), "stripes")
+    assert result.removed["stripes"][:, 90:92].all()
+    assert result.image.min() > 1900
+
+
 @pytest.mark.parametrize("size", [14, 22, 36])
 def test_print_keeps_its_dots(size):
     page = Image.new("L", (420, 200), 225)
@@ -121,6 +138,15 @@ def test_a_cameras_hot_pixels_need_no_option(quality):
         Image.fromarray(noisy).save(file := io.BytesIO(), "JPEG", quality=quality)
         noisy = np.asarray(Image.open(file))
     assert np.mean((spline(noisy).image - clean)[hot > 0] > 25) < (0.2 if quality else 0.1)
+
+
+def test_hot_pixels_are_found_on_a_busy_picture():
+    hot, petals = np.zeros((192, 192)), 35 * np.sin(ROWS / 1.7 + np.sin(COLUMNS / 9)) * np.cos(COLUMNS / 2.1)
+    clean = (70 + petals * (ROWS < 140))[..., None] + np.array([20, 0, 40])
+    hot[12::23, 12::23] = 1
+    cross = hot + sum(np.roll(hot, step, axis) for step in (1, -1) for axis in (0, 1)) / 3
+    result = spline(corrupt(clean + 70 * cross[..., None] * [0, 1, 0], 1))
+    assert np.mean((result.image - clean)[hot > 0, 1] > 25) < 0.05
 
 
 @pytest.mark.parametrize("refine", [False, True])
