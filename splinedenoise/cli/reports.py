@@ -37,7 +37,7 @@ def denoising_summary(name: str, facts: dict[str, Any]) -> str:
     if facts["frames"] > 1:
         parts.insert(0, f"{facts['frames']} frames")
     if (weight := facts["frame_weight"]) is not None and facts["frames"] > 1:
-        parts.append(f"frames weigh {weight:.3g}" if weight else "frames unrelated")
+        parts.append(f"frames weigh {weight:.3g}" if weight else "frames gain nothing from each other")
     if facts["bayer"]:
         parts.append("Bayer mosaic")
     if facts["sigma"] is not None:

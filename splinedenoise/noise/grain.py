@@ -22,6 +22,11 @@ _MOST_RAISED = 1.3
 _FAINT = 0.025
 # A drawing has this share of its good neighbours exactly equal, and they are this share of all neighbours.
 _EQUAL_IN_A_DRAWING, _DRAWN_AREA = 0.7, 0.2
+# With this share of the samples at an end, highlights are blown. Above this level, a tone curve may then have pressed
+# the grain to under so many levels between neighbours.
+_BLOWN, _SHOULDER, _PRESSED = 0.01, 0.9, 1.5
+# The share of such blocks from which a picture is a page.
+_PAGE = 0.4
 # With fewer of the blocks usable than this share, they are the rim of something, not a sample of the noise.
 _FEWEST_USABLE = 0.02
 
@@ -38,6 +43,9 @@ def estimate_grain(
         return (Variance.constant(0.0),) * len(values), Spectrum()
     levels, blank = block_means(values * good, side), block_means(blank, side)
     lit = (blank == 0) & (levels > min(noise.glare[0], 0)) & (levels < noise.glare[1])
+    # A page is mostly white, and all that is not flat on it is print.
+    if noise.at_ends > _BLOWN and (pressed := _on_the_shoulder(values, noise.step)).mean() < _PAGE:
+        lit &= ~pressed
     # Small blocks are many, so those beside a blank area can be spared too.
     usable = lit & (window_sum(blank, 3) == 0)
     usable &= usable.mean(axis=(1, 2, 3), keepdims=True) > _FEWEST_USABLE
@@ -62,6 +70,12 @@ def estimate_grain(
     variances = variances_in(MIDDLE if middle > (_STEEP if is_rounded else _VERY_STEEP) * fine else FINE, found)
     found, scale = _spectrum(filled, variances, lit, exposure, noise)
     return (white if found.is_white else tuple(part.times(min(scale, _MOST_RAISED)) for part in variances)), found
+
+
+def _on_the_shoulder(values: np.ndarray, step: float) -> np.ndarray:
+    """Blocks so near white, and so flat, that they tell nothing of the grain elsewhere."""
+    changes = block_means(np.abs(np.diff(values, append=values[..., -1:])), variance.BLOCK)
+    return (block_means(values, variance.BLOCK) > _SHOULDER) & (changes < _PRESSED * step)
 
 
 def _band_powers(found: Spectrum) -> np.ndarray:

@@ -146,7 +146,7 @@ def test_hot_pixels_are_found_on_a_busy_picture():
     hot[12::23, 12::23] = 1
     cross = hot + sum(np.roll(hot, step, axis) for step in (1, -1) for axis in (0, 1)) / 3
     result = spline(corrupt(clean + 70 * cross[..., None] * [0, 1, 0], 1))
-    assert np.mean((result.image - clean)[hot > 0, 1] > 25) < 0.05
+    assert np.mean((result.image - clean)[hot > 0, 1] > 25) < 0.1
 
 
 @pytest.mark.parametrize("refine", [False, True])

@@ -99,6 +99,14 @@ def test_strands_that_fill_the_frame_are_no_grain():
     assert rms(denoise(noisy, penalty="mixed").image - clean) < 1.5 * rms(noisy - clean)
 
 
+def test_grain_is_found_beside_highlights_that_a_tone_curve_has_flattened():
+    grain = blur(np.random.default_rng(10).normal(size=(384, 384)), 0.7)
+    exposure = np.r_[np.linspace(-2, 2, 260), np.linspace(2, 7, 124)] + 0.2 * grain / grain.std()
+    noise = noise_of(np.rint(255 / (1 + np.exp(-exposure))).astype(np.uint8))
+    assert noise.correlation > 0.4
+    assert noise.sigma > 5
+
+
 def test_salt_and_pepper_are_found_among_photons():
     rng = np.random.default_rng(6)
     counts, draw = rng.poisson(GREY / 25.0), rng.random(GREY.shape)
