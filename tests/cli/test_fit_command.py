@@ -170,6 +170,8 @@ def with_column(name, cells, mark=","):
     "content",
     [
         with_column("rownames", "1234"),
+        with_column("index", ["0.0", "1.0", "2.0", "3.0"]),
+        with_column("plot_id", ["5", "NA", "8", "-"]),
         with_column("station", ["0F2", "11R", "1E2", "ABI"]),
         with_column("where", ["Oslo", "7", "Rome", "Bern"]),
         with_column("kind", ["0F2", "11R", "2F5", "3T5"]),

@@ -12,6 +12,8 @@ _LABEL_NAMES = re.compile(
     r"(.*[ ._-])?(id|fid|objectid|name|label|code|station|site|notes?|comments?|remarks?)", re.IGNORECASE
 )
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|totale?|mean|average)(:| .*)?", re.IGNORECASE)
+# pandas writes 7.0 in a column that has had a gap.
+_WHOLE_NUMBER = re.compile(r"\d+([.,]0{1,2})?")
 # An amount with its unit before or after it, which is then the only thing that varies.
 _AMOUNT = re.compile(r"[-+<>\u2212]?[\d.,']*\d(?:[eE][-+]?\d+)?")
 
@@ -38,7 +40,7 @@ def why_left_out(name: str, cells: Sequence[str], is_last: bool) -> str | None:
 
 def why_no_coordinate(name: str, cells: Sequence[str], is_first: bool) -> str | None:
     """For a column of numbers that the table can do without."""
-    if not all(cell.isdecimal() for cell in cells if cell):
+    if not all(_WHOLE_NUMBER.fullmatch(cell) or is_missing(cell) for cell in cells):
         return None
     if is_first and _ROW_NAMES.fullmatch(name):
         return "is taken for row numbers"
