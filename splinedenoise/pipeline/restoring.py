@@ -9,7 +9,6 @@ import numpy as np
 from ..noise.likelihood import Fit
 from ..noise.model import Samples
 from ..refine.correction import refine_planes
-from .canvas import Canvas
 from .holes import Holes
 from .plan import Plan, Spread
 from .removal import IMPULSE
@@ -28,7 +27,7 @@ class Restored:
     def of(cls, plan: Plan, planes: np.ndarray, labels: np.ndarray) -> "Restored":
         """From whole planes and their labels, shaped (channel, row, column)."""
         pixels = plan.canvas.to_pixels(planes, _result_type(plan))
-        return cls(pixels, np.moveaxis(labels, 0, -1), _rounding(plan.canvas, pixels, float(planes.sum(dtype=float))))
+        return cls(pixels, np.moveaxis(labels, 0, -1), _rounding(plan, pixels, float(planes.sum(dtype=float))))
 
 
 def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | None) -> Restored:
@@ -55,7 +54,7 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
     finally:
         # On Ctrl-C, the tiles that have not started are dropped.
         pool.shutdown(cancel_futures=True)
-    return Restored(pixels, labels, _rounding(canvas, pixels, light))
+    return Restored(pixels, labels, _rounding(plan, pixels, light))
 
 
 def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> np.ndarray:
@@ -79,8 +78,8 @@ def _result_type(plan: Plan) -> np.dtype:
     return np.dtype(np.float32) if plan.settings.as_float else plan.canvas.pixels.dtype
 
 
-def _rounding(canvas: Canvas, pixels: np.ndarray, light: float) -> float:
-    """`light` is the sum of the planes that the pixels were made from."""
-    if pixels.dtype.kind not in "iu" or light <= 0:
+def _rounding(plan: Plan, pixels: np.ndarray, light: float) -> float:
+    """`light` is the sum of the planes that the pixels were made from. It matters only where light was counted."""
+    if not plan.noise.grows or pixels.dtype.kind not in "iu" or light <= 0:
         return 0.0
-    return float(pixels.sum(dtype=float) - canvas.low * pixels.size) / (light * canvas.span) - 1
+    return float(pixels.sum(dtype=float) - plan.canvas.low * pixels.size) / (light * plan.canvas.span) - 1

@@ -51,7 +51,7 @@ class Run(Generic[Kind]):
 
     def denoised(self, restored: Restored) -> Denoised[Kind]:
         plan, canvas, settings, entrance = self.plan, self.plan.canvas, self.plan.settings, self.entrance
-        if plan.noise.grows and abs(restored.rounding) > _LIGHT_LOST_TO_ROUNDING:
+        if abs(restored.rounding) > _LIGHT_LOST_TO_ROUNDING:
             change = f"rounding to whole levels changed the total light by {restored.rounding:+.0%}"
             warnings.warn(f"{change}; ask for floats (--float) to keep it", stacklevel=4)
         labels = entrance.flags(restored.labels)
