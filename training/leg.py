@@ -10,7 +10,7 @@ import torch
 from splinedenoise.files.atomic import atomic_write
 from splinedenoise.refine.correction import NETWORKS
 from training.examples import Crop, Example, cut_crop, make_example
-from training.loss import errors_of, loss_of, validate, validation_crops
+from training.loss import loss_of, validate, validation_crops
 from training.model import Refiner
 from training.muon import Muon
 from training.recipes import Library, draw_recipe
@@ -75,7 +75,7 @@ class Leg:
 
     def _learn(self, crops: list[Crop], rate: float) -> float:
         self._muon.param_groups[0]["lr"], self._adam.param_groups[0]["lr"] = rate, _LAST_LAYER_RATE * rate
-        loss = loss_of(errors_of(self._model, crops))
+        loss = loss_of(self._model, crops)
         self._model.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(self._model.parameters(), _GREATEST_GRADIENT, error_if_nonfinite=True)
