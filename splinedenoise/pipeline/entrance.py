@@ -95,10 +95,10 @@ class Entrance:
     def leave(self, restored: np.ndarray) -> np.ndarray:
         """The canvas's restored pixels in the caller's shape, with the kept samples as they came."""
         result = self._arranged(restored, self.pixels)
-        if self.nodata is not None and np.isfinite(self.nodata):
+        if self.nodata is not None and np.isfinite(self.nodata) and (voids := holds(result, self.nodata)).any():
             # A measurement must not turn into a void.
-            inward = 1 if self.nodata < self.canvas.extremes[1] else -1
-            voids = holds(result, self.nodata)
+            low, high = self.canvas.extremes
+            inward = 1 if self.nodata <= low or self.nodata < high else -1
             is_float = result.dtype.kind == "f"
             result[voids] = np.nextafter(result[voids], inward * np.inf) if is_float else self.nodata + inward
         if self.kept is not None:

@@ -190,3 +190,14 @@ def test_strength_orders_the_smoothing(refine):
 def test_meaningless_settings_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         denoise(GREY, **options)
+
+
+@pytest.mark.parametrize("void", [0, 255])
+def test_a_tile_of_nothing_but_no_data_is_written_back(void):
+    np.testing.assert_array_equal(denoise(np.full((9, 9, 3), void, np.uint8), nodata=void).image, void)
+
+
+@pytest.mark.parametrize("void", [-9999, 65535, 0.5])
+def test_a_no_data_value_that_the_type_cannot_hold_marks_nothing(void):
+    frame = np.random.default_rng(0).integers(0, 256, (24, 24), np.uint8)
+    np.testing.assert_array_equal(denoise(frame, nodata=void).image, denoise(frame).image)
