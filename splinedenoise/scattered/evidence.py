@@ -65,7 +65,8 @@ class Evidence:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        weights, tie = self._data.weights, self.penalty.diagonal
+        # Two nodes cannot bend, so there any lambda serves.
+        weights, tie = self._data.weights, self.penalty.diagonal or 1.0
         most = min(_FLAT[self.penalty.name], _STIFFEST / self.penalty.mesh.size / tie) * weights.sum()
         return math.log(min(_SLACKEST * weights.mean() / tie, most)), math.log(most)
 

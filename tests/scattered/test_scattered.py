@@ -248,3 +248,8 @@ def test_clusters_far_apart_each_get_their_detail():
     rng = np.random.default_rng(0)
     points = rng.random(300) + 500 * (np.arange(300) % 2)
     assert np.std(fit(points, np.sin(9 * points) + rng.normal(0, 0.05, 300))(points) - np.sin(9 * points)) < 0.03
+
+
+def test_a_curve_on_two_nodes_is_the_least_squares_line():
+    x, noise = np.random.default_rng(0).random((2, 50))
+    np.testing.assert_allclose(fit(x, 2 * x + noise, mesh=2)(x), np.polyval(np.polyfit(x, 2 * x + noise, 1), x))
