@@ -24,7 +24,8 @@ WARM_UP_STEPS = 200
 # The rate falls to nothing over this last share of the leg.
 COOLING = 0.8
 CHECKPOINT_STEPS, VALIDATION_STEPS = 250, 2000
-_GREATEST_GRADIENT = 0.3
+# Each crop's gradient is cut to this norm. One of a nearly solved picture can be a hundred times a typical one.
+_GREATEST_GRADIENT = 2
 # Adam's learning rate, as a share of Muon's.
 _LAST_LAYER_RATE = 0.05
 
@@ -75,12 +76,19 @@ class Leg:
 
     def _learn(self, crops: list[Crop], rate: float) -> float:
         self._muon.param_groups[0]["lr"], self._adam.param_groups[0]["lr"] = rate, _LAST_LAYER_RATE * rate
-        loss = loss_of(self._model, crops)
         self._model.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(self._model.parameters(), _GREATEST_GRADIENT, error_if_nonfinite=True)
+        loss = float(np.mean([self._add_gradient(crop) for crop in crops]))
         self._muon.step()
         self._adam.step()
+        return loss
+
+    def _add_gradient(self, crop: Crop) -> float:
+        layers, loss = list(self._model.parameters()), loss_of(self._model, [crop])
+        gradients = torch.autograd.grad(loss, layers)
+        norm = float(torch.nn.utils.get_total_norm(gradients, error_if_nonfinite=True))
+        share = _GREATEST_GRADIENT / max(norm, _GREATEST_GRADIENT) / CROPS
+        for layer, gradient in zip(layers, gradients, strict=True):
+            layer.grad = gradient * share if layer.grad is None else layer.grad.add_(gradient, alpha=share)
         return loss.item()
 
     def _save(self, spent: dict[str, float], check: Crop) -> None:
