@@ -29,15 +29,15 @@ bench: $(VENV)/.installed-bench
 paper: $(VENV)/.installed-plot
 	$(BIN)/python -m benchmarks.paper $(if $(IMAGES),"$(IMAGES)")
 
-# Each network trains on one core, from its packaged weights.
+# Each network trains on one core, from the weights that the last leg left.
 train: $(VENV)/.installed-train
 	$(if $(PHOTOS),,$(error name the photographs: make train PHOTOS=folder))
 	$(MAKE) --jobs 2 train-grey train-colour
 
 train-grey train-colour: train-%:
 	$(BIN)/python -m training $* "$(PHOTOS)" $(if $(MICROGRAPHS),--micrographs "$(MICROGRAPHS)") \
-		--start splinedenoise/refine/weights/$*.npz $(OPTIONS)
-	cp checkpoints/$*.npz splinedenoise/refine/weights/
+		--start training/weights/$*.npz $(OPTIONS)
+	cp checkpoints/$*.npz training/weights/
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=python3.11")'
