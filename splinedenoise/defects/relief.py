@@ -27,10 +27,15 @@ class Relief:
 
         With a `sign` of -1 the picture is turned over.
         """
-        ground = window_max(-window_max(np.where(usable, -sign * values, -np.inf), side), side)
-        ground = np.where(usable, ground, sign * values)
-        sigma = np.broadcast_to(noise.least_scale(sign * ground), values.shape)
-        return cls((sign * values - ground - _GROUND_BIAS * sigma) * usable, sigma)
+        values, unusable = sign * values, ~usable
+        depth = -values
+        depth[unusable] = -np.inf
+        ground = window_max(-window_max(depth, side), side)
+        np.copyto(ground, values, where=unusable)
+        sigma = noise.least_scale(sign * ground)
+        height = values - ground - _GROUND_BIAS * sigma
+        height[unusable] = 0
+        return cls(height, np.broadcast_to(sigma, values.shape))
 
 
 def usable_samples(samples: Samples, noise: NoiseModel) -> np.ndarray:

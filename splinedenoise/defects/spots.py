@@ -6,6 +6,9 @@ from ..noise.model import NoiseModel
 from ..noise.windows import extents, in_large_group, label, window_max
 from .relief import Relief, patches_around
 
+# Rows and columns.
+Places = tuple[np.ndarray, ...]
+
 # Pixels across a spot's core.
 _WIDEST = 7
 # Small marks in a row that is wider than a spot are a word of small print, if they have this many pixels together.
@@ -26,6 +29,9 @@ _SURROUNDINGS, _SKIRT_REACH = 7, 3
 _GLANCE_STRIDE, _GLANCE_ALLOWANCE = 4, 1.5
 # Pixels on each side of a peak that show whether it belongs to a stroke or a word.
 _CONTEXT = 16
+_SQUARE = 2 * _CONTEXT + 1
+# Once those squares would cover this share of the plane, it pays to drop the peaks on strokes first.
+_MANY_PEAKS = 0.5
 
 
 def find_spots(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -39,8 +45,7 @@ def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int
     peaks = (height > _PEAK * relief.sigma) & (height == window_max(height, 3))
     at = np.unravel_index(np.flatnonzero(peaks), height.shape)
     # A glance at a few of the surroundings rules out most bumps of a texture.
-    at = _those(at, _is_alone(values, height, at, _GLANCE_STRIDE, _GLANCE_ALLOWANCE))
-    at = _those(at, _is_alone(values, height, at, 1, 1))
+    at = _lone(_lone(at, values, height, _GLANCE_STRIDE, _GLANCE_ALLOWANCE), values, height, 1, 1)
     found = _judged(at, values, usable, height, relief.sigma)
     # A faint spot shows only once the bright one beside it has gone.
     at = _those(at, ~found[at])
@@ -48,35 +53,41 @@ def _raised(values: np.ndarray, usable: np.ndarray, noise: NoiseModel, sign: int
     return found | _judged(at, values, usable & ~found, height * ~found, relief.sigma) if len(at[0]) else found
 
 
-def _judged(
-    at: tuple[np.ndarray, ...], values: np.ndarray, usable: np.ndarray, height: np.ndarray, sigma: np.ndarray
-) -> np.ndarray:
-    found, side = np.zeros(height.shape, bool), 2 * _CONTEXT + 1
-    if len(at[0]) * side**2 > height.size:
+def _judged(at: Places, values: np.ndarray, usable: np.ndarray, height: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    found = np.zeros(height.shape, bool)
+    if len(at[0]) * _SQUARE**2 > _MANY_PEAKS * height.size:
+        at = _those(at, ~_strokes(_cores(height, sigma))[at])
+    if len(at[0]) * _SQUARE**2 > height.size:
         found[at] = True
         return _spots_at(found, values, usable, height, sigma)
     if len(at[0]):
-        # The rest is slow, so few peaks are judged in squares of their own, one below another.
-        squares = [patches_around(field, at, _CONTEXT).reshape(-1, side) for field in (values, usable, height, sigma)]
-        middles = np.zeros(squares[0].shape, bool)
-        middles[_CONTEXT::side, _CONTEXT] = True
-        spot, *within = np.unravel_index(np.flatnonzero(_spots_at(middles, *squares)), (len(at[0]), side, side))
-        places = [place[spot] + offset - _CONTEXT for place, offset in zip(at, within, strict=True)]
-        found.put(np.ravel_multi_index(places, found.shape, "clip"), True)
+        # The rest is slow, so few peaks are judged in squares of their own.
+        index, inside = _squares(at, height.shape)
+        middles = np.zeros_like(inside)
+        middles[_CONTEXT::_SQUARE, _CONTEXT] = True
+        squares = [field.take(index) * inside for field in (values, usable, height, sigma)]
+        found.put(index[_spots_at(middles, *squares) & inside], True)
     return found
 
 
-def _is_alone(
-    values: np.ndarray, height: np.ndarray, at: tuple[np.ndarray, ...], stride: int, allowance: float
-) -> np.ndarray:
-    """Whether most of the surroundings are calm, and most are well below the peak."""
-    peak = height[at][:, None] / allowance
-    calm = np.abs(patches_around(height, at, _SURROUNDINGS, stride)) * _ALONE < height[at][:, None] * allowance
-    below = patches_around(values, at, _SURROUNDINGS, stride) < values[at][:, None] - _ABOVE_SURROUNDINGS * peak
-    return (calm.mean(axis=1) > 0.5) & (below.mean(axis=1) > 0.5)
+def _squares(at: Places, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The flat indices of the square around each place, one below another, and which of them lie inside the plane."""
+    wanted = [place[:, None] + np.arange(-_CONTEXT, _CONTEXT + 1) for place in at]
+    rows, columns = (place.clip(0, length - 1) for place, length in zip(wanted, shape, strict=True))
+    inside = (rows == wanted[0])[:, :, None] & (columns == wanted[1])[:, None]
+    return (rows[:, :, None] * shape[1] + columns[:, None]).reshape(-1, _SQUARE), inside.reshape(-1, _SQUARE)
 
 
-def _those(at: tuple[np.ndarray, ...], chosen: np.ndarray) -> tuple[np.ndarray, ...]:
+def _lone(at: Places, values: np.ndarray, height: np.ndarray, stride: int, allowance: float) -> Places:
+    """The peaks most of whose surroundings are calm, and most well below them."""
+    calm = np.abs(patches_around(height, at, _SURROUNDINGS, stride)) < height[at][:, None] * (allowance / _ALONE)
+    at = _those(at, calm.mean(axis=1, dtype=np.float32) > 0.5)
+    level = values[at] - _ABOVE_SURROUNDINGS / allowance * height[at]
+    below = patches_around(values, at, _SURROUNDINGS, stride) < level[:, None]
+    return _those(at, below.mean(axis=1, dtype=np.float32) > 0.5)
+
+
+def _those(at: Places, chosen: np.ndarray) -> Places:
     return tuple(place[chosen] for place in at)
 
 
@@ -84,10 +95,10 @@ def _spots_at(
     peaks: np.ndarray, values: np.ndarray, usable: np.ndarray, height: np.ndarray, sigma: np.ndarray
 ) -> np.ndarray:
     """The bright spots that have these peaks, and are part of nothing larger."""
-    cores = height > np.maximum(_CORE * sigma, _CORE_SHARE * window_max(height, _WIDEST + 4))
+    cores = _cores(height, sigma)
     # Marks closer together than a dot is to its letter count as one. Thicker ones stand further apart.
     thick = ~window_max(~cores, 3)
-    groups, strokes = label(window_max(cores, 3) | window_max(thick, 7)), in_large_group(cores, length=_WIDEST + 1)
+    groups, strokes = label(window_max(cores, 3) | window_max(thick, 7)), _strokes(cores)
     is_picture = (np.bincount(groups[strokes], minlength=groups.max() + 1) > 0) | _is_word(groups, cores)
     cores &= ~is_picture.take(groups)
 
@@ -102,6 +113,14 @@ def _spots_at(
         # A skirt only falls, so it does not run on into a stroke nearby.
         found |= raised & (height < window_max(height * found, 3) * _SKIRT_FALL)
     return found
+
+
+def _cores(height: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    return height > np.maximum(_CORE * sigma, _CORE_SHARE * window_max(height, _WIDEST + 4))
+
+
+def _strokes(cores: np.ndarray) -> np.ndarray:
+    return in_large_group(cores, length=_WIDEST + 1)
 
 
 def _is_word(groups: np.ndarray, cores: np.ndarray) -> np.ndarray:

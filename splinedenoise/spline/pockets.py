@@ -20,7 +20,11 @@ _FEWEST_NODES = 9
 
 @dataclass(frozen=True)
 class Pockets:
+    """Their `nodes`, those nodes' `rows` and `columns` of the equations, and the solver of the part in both."""
+
     nodes: np.ndarray
+    rows: sparse.csr_array
+    columns: sparse.csc_array
     solve: Callable[[np.ndarray], np.ndarray]
 
     @classmethod
@@ -32,32 +36,34 @@ class Pockets:
         gaps = weights < min(tie, mean / 2)
         if not _FEWEST_NODES <= np.count_nonzero(gaps) <= _FEW_GAPS * len(gaps):
             return None
-        nodes = np.flatnonzero(gaps & (penalty.apply(gaps.astype(weights.dtype)) < _HELD * penalty.diagonal))
-        if len(nodes) < _FEWEST_NODES:
+        stencils, nodes = penalty.matrix(weights.dtype.type), np.flatnonzero(gaps)
+        neighbours = nodes[:, None] - stencils.offsets
+        ties = stencils.data[:, nodes].T * gaps.take(neighbours, mode="clip")
+        is_loose = ties.sum(axis=1) < _HELD * penalty.diagonal
+        if np.count_nonzero(is_loose) < _FEWEST_NODES:
             return None
         from scipy.sparse.linalg import splu
 
         # The rim goes with a pocket.
-        marked = np.zeros(len(gaps), weights.dtype)
-        marked[nodes] = 1
-        nodes = np.flatnonzero(gaps & (penalty.apply(marked) != 0))
-        matrix = _equations(penalty.matrix(weights.dtype.type), smoothing, weights, nodes)
-        return cls(nodes, splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1).solve)
+        marked = np.zeros_like(gaps)
+        marked[neighbours[is_loose][ties[is_loose] != 0]] = True
+        nodes = nodes[marked[nodes]]
+        rows = _equations(stencils, smoothing, weights, nodes)
+        # The equations are symmetric, so the transpose only changes the format.
+        factors = splu(rows[:, nodes].T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
+        return cls(nodes, rows, rows.T, factors.solve)
 
     def around(self, elsewhere: Callable[[np.ndarray], np.ndarray], residual: np.ndarray) -> np.ndarray:
-        """A preconditioner that leaves all other nodes to the one for `elsewhere`."""
-        outside = residual.copy()
-        outside[self.nodes] = 0
-        correction = elsewhere(outside)
-        correction[self.nodes] = self.solve(residual[self.nodes].astype(float))
+        """A preconditioner that eliminates the pockets, and leaves all other nodes to the one for `elsewhere`."""
+        inside = residual[self.nodes]
+        correction = elsewhere(residual - self.columns @ self.solve(inside))
+        correction[self.nodes] += self.solve(inside - self.rows @ correction)
         return correction
 
 
-def _equations(matrix: sparse.dia_array, smoothing: float, weights: np.ndarray, nodes: np.ndarray) -> sparse.csc_array:
-    """The rows and columns of `W + lambda R` for these nodes, which are in rising order."""
-    wanted = nodes[:, None] - matrix.offsets
-    rows = np.searchsorted(nodes, wanted).clip(0, len(nodes) - 1)
-    entries = smoothing * matrix.data[:, nodes].T.astype(float) + weights[nodes, None] * (matrix.offsets == 0)
-    present = (nodes[rows] == wanted) & (entries != 0)
-    starts = np.r_[0, np.cumsum(present.sum(axis=1))]
-    return sparse.csc_array((entries[present], rows[present], starts), (len(nodes),) * 2)
+def _equations(matrix: sparse.dia_array, smoothing: float, weights: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
+    """These nodes' rows of `W + lambda R`."""
+    entries = smoothing * matrix.data[:, nodes].T + weights[nodes, None] * (matrix.offsets == 0)
+    present = entries != 0
+    columns, starts = (nodes[:, None] - matrix.offsets)[present], np.r_[0, np.cumsum(present.sum(axis=1))]
+    return sparse.csr_array((entries[present].astype(weights.dtype), columns, starts), (len(nodes), len(weights)))

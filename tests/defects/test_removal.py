@@ -45,6 +45,13 @@ def test_spots_go_with_their_skirts_and_edges_stay(sign, radius):
     assert not result.removed["spots"][:, 96:106].any()
 
 
+@pytest.mark.parametrize("place", [(0, 90), (191, 40), (70, 0), (191, 191)])
+def test_a_lone_spot_on_the_border_goes(place):
+    spot = 1500 * blur(np.hypot(ROWS - place[0], COLUMNS - place[1]) <= 2, 0.6)
+    result = spline(3000 + ROWS + spot + np.random.default_rng(1).normal(0, 10, spot.shape), "spots")
+    assert np.abs(result.image - 3000 - ROWS).max() < 60
+
+
 def test_a_faint_spot_goes_with_the_bright_one_that_it_touches():
     hits = np.zeros((192, 192))
     hits[40::50, 40::50], hits[42::50, 40::50] = 50_000, 13_000
