@@ -74,11 +74,14 @@ def calm_frame(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
         radius = np.hypot(*(np.mgrid[:side, :side] - rng.uniform(0, side, (2, 1, 1))))
         clean += blur((radius < rng.uniform(2, 24)) * log_uniform(rng, 1e3, 3e5), rng.uniform(0.6, 2))[..., None]
     noisy = clean + rng.normal(0, sigma, clean.shape)
-    if rng.random() < 0.6:
-        noisy += (
-            sigma
-            * spikes(rng, clean.shape, log_uniform(rng, 0.005, 0.3), 1, 2)
-            * rng.pareto(rng.uniform(0.7, 2), clean.shape)
-            * 4
-        )
+    if rng.random() < 0.7:
+        noisy += sigma * _warm_pixels(rng, clean.shape)
     return np.minimum(clean, 65535), np.rint(noisy).clip(0, 65535).astype(np.uint16)
+
+
+def _warm_pixels(rng: Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Dark current in deviations of the read noise. Damage comes in clumps, and charge leaks into neighbours."""
+    clumps = blur(spikes(rng, shape, log_uniform(rng, 5e-5, 1e-3), 3, 30), rng.uniform(0.8, 2))
+    is_warm = rng.random(shape) < log_uniform(rng, 0.02, 0.5) + clumps * (rng.random() < 0.6)
+    warm = is_warm * rng.uniform(2, 12) * rng.pareto(rng.uniform(0.7, 2), shape)
+    return warm + max(rng.uniform(-0.03, 0.03), 0) * blur(warm, 0.8)

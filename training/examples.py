@@ -16,6 +16,9 @@ from training.recipes import RECIPES, Library
 
 # No error is worth chasing below this share of the picture's spread, or else this share of its noise.
 _LEAST_ERROR, _LEAST_ERROR_IN_NOISE = 0.007, 0.1
+# Noise that is between so many times stronger than the survey found turns, by degrees, into part of the picture.
+_OVERLOOKED = (2.5, 4)
+_WITHIN_A_DEVIATION = 0.68
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,10 @@ class Example:
 
 @dataclass(frozen=True)
 class Crop:
-    """The result is `spline + scale * network(features)` within `bounds`. Its errors are multiplied by `weight`."""
+    """The result is `spline + scale * network(features)` within `bounds`. Its errors are multiplied by `weight`.
+
+    Light that the network adds where there is `trust` is taken back in proportion to `light_share`.
+    """
 
     features: np.ndarray
     scale: np.ndarray
@@ -39,6 +45,8 @@ class Crop:
     clean: np.ndarray
     bounds: np.ndarray
     weight: np.ndarray
+    trust: np.ndarray
+    light_share: np.ndarray
 
 
 def make_example(rng: Generator, library: Library, recipe: str, channels: int) -> Example:
@@ -57,11 +65,19 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int) -
     low, high = ((end - canvas.low) / canvas.span for end in canvas.extremes)
     planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
     splines = np.array([fit.spline for fit in fits]).clip(low, high)
+    planes += _overlooked(planes, Fit.stacked(fits), noise) * (splines - planes)
     # The worst samples are left out, or one missed firefly would make all other errors look like nothing.
     errors = np.sort(np.square((planes - splines) * _evenness(splines, noise)), axis=None)[: -planes.size // 1000]
     least = _LEAST_ERROR * noise.spread
     least = min(least, _LEAST_ERROR_IN_NOISE * noise.sigma + noise.step) if noise.sigma else least
     return Example(planes, fits, noise, (low, high), float(np.sqrt(errors.mean() + least**2)))
+
+
+def _overlooked(clean: np.ndarray, fit: Fit, noise: NoiseModel) -> np.ndarray:
+    """The share of each sample's noise to keep. A network that removes unmeasured noise also wipes cloth and gravel."""
+    deviations = np.abs(fit.values - clean) / noise.least_scale(fit.spline)
+    strength = np.quantile(deviations, _WITHIN_A_DEVIATION, weights=fit.trust + 1e-9, method="inverted_cdf")
+    return float(np.interp(strength, _OVERLOOKED, (0, 1))) * fit.trust
 
 
 def _evenness(splines: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -82,6 +98,7 @@ def cut_crop(rng: Generator, example: Example, side: int) -> Crop:
     fits = [fit.map(cut) for fit in example.fits]
     seen, splines = describe(fits, example.noise), np.array([fit.spline for fit in fits])
     clean, bounds = np.array([cut(plane) for plane in example.clean]), np.reshape(example.bounds, (2, 1, 1, 1))
-    exact = np.array([fit.exact for fit in fits])
+    exact, trust = np.array([fit.exact for fit in fits]), np.array([fit.trust for fit in fits])
+    light_share = seen.sigma * seen.gate * (not example.noise.is_cut_off)
     weight = _evenness(splines, example.noise) / example.error * ~exact
-    return Crop(seen.features, seen.gate * seen.unit, splines, clean, bounds, weight)
+    return Crop(seen.features, seen.gate * seen.unit, splines, clean, bounds, weight, trust, light_share)

@@ -25,7 +25,7 @@ WARM_UP_STEPS = 200
 COOLING = 0.8
 CHECKPOINT_STEPS, VALIDATION_STEPS = 250, 2000
 # Each crop's gradient is cut to this norm. One of a nearly solved picture can be a hundred times a typical one.
-_GREATEST_GRADIENT = 2
+_GREATEST_GRADIENT = 3
 # Adam's learning rate, as a share of Muon's.
 _LAST_LAYER_RATE = 0.05
 
@@ -41,7 +41,11 @@ class Leg:
         # The last layer has too few outputs for orthogonalised steps to suit it.
         self._muon = Muon([layer for key, layer in model.layers.items() if key != "last"])
         self._adam = torch.optim.Adam([model.layers["last"]], betas=(0.9, 0.99))
-        self._parts = {"model": model, "muon": self._muon, "adam": self._adam}
+        self._parts: dict[str, torch.nn.Module | torch.optim.Optimizer] = {
+            "model": model,
+            "muon": self._muon,
+            "adam": self._adam,
+        }
         self._before = {"step": 0, "clock": 0.0, "core": 0.0}
         folder.mkdir(parents=True, exist_ok=True)
         if self._checkpoint.exists():
@@ -83,7 +87,7 @@ class Leg:
         return loss
 
     def _add_gradient(self, crop: Crop) -> float:
-        layers, loss = list(self._model.parameters()), loss_of(self._model, [crop])
+        layers, loss = list(self._model.parameters()), loss_of(self._model, crop)
         gradients = torch.autograd.grad(loss, layers)
         norm = float(torch.nn.utils.get_total_norm(gradients, error_if_nonfinite=True))
         share = _GREATEST_GRADIENT / max(norm, _GREATEST_GRADIENT) / CROPS

@@ -74,18 +74,18 @@ def _with_channels(rng: Generator, scene: np.ndarray, channels: int) -> np.ndarr
 
 # Each recipe, with its share of the grey and of the colour examples. It gives a clean and a noisy picture.
 RECIPES: dict[str, tuple[Callable[[Generator, Library, int, int], Pair], float, float]] = {
-    "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.39, 0.415),
-    "gaps": (_in_levels(impulses.light_noise), 0.06, 0.03),
-    "random": (_in_levels(impulses.random_values), 0.1, 0.06),
-    "smeared": (_in_levels(impulses.smeared_impulses), 0.02, 0.02),
+    "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.41, 0.43),
+    "gaps": (_in_levels(impulses.light_noise), 0.05, 0.03),
+    "random": (_in_levels(impulses.random_values), 0.08, 0.05),
+    "smeared": (_in_levels(impulses.smeared_impulses), 0.01, 0.015),
     "clean": (_in_levels(lambda rng, clean: clean), 0.02, 0.02),
     "grain": (_in_levels(cameras.grainy), 0.03, 0.04),
     "camera": (_camera, 0.04, 0.26),
-    "counts": (_measured(detectors.counter, 0.4), 0.16, 0.05),
-    "multiplier": (_measured(detectors.multiplier, 0.1), 0.06, 0.02),
+    "counts": (_measured(detectors.counter, 0.4), 0.15, 0.05),
+    "multiplier": (_measured(detectors.multiplier, 0.1), 0.08, 0.02),
     "toned": (_measured(detectors.counted_picture, 0.9), 0.03, 0.02),
     "render": (_measured(detectors.render, 0.9), 0.02, 0.03),
-    "calm": (_measured(detectors.calm_frame, 0), 0.03, 0.025),
+    "calm": (_measured(detectors.calm_frame, 0), 0.04, 0.025),
     "mottled": (_measured(detectors.mottled, 0.3), 0.04, 0.01),
 }
 

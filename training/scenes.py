@@ -10,12 +10,12 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from training.fields import waves
+from training.fields import log_uniform, waves
 
 
 def draw_scene(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
-    painters = [draw_photo, _striped_photo, _dead_leaves, _page, _ruled, _smooth_field]
-    painter = painters[rng.choice(len(painters), p=[0.68, 0.12, 0.08, 0.04, 0.06, 0.02])]
+    painters = [draw_photo, _striped_photo, _rough_photo, _dead_leaves, _page, _ruled, _smooth_field]
+    painter = painters[rng.choice(len(painters), p=[0.68, 0.1, 0.04, 0.07, 0.03, 0.06, 0.02])]
     scene = painter(rng, photos, side)[..., rng.permutation(3) if rng.random() < 0.5 else slice(None)]
     if rng.random() < 0.5:
         middle = scene.mean()
@@ -56,6 +56,14 @@ def _striped_photo(rng: Generator, photos: list[Image.Image], side: int) -> np.n
         strength = rng.uniform(0.03, 0.22) * (1 + 0.3 * waves(rng, side, 40)) * ((low < regions) & (regions <= high))
         scene = scene + (ndimage.gaussian_filter(strength, 0.8) * pattern)[..., None] * rng.normal(1, 0.2, 3)
     return scene
+
+
+def _rough_photo(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
+    """Skin, gravel or printed cloth: even texture that only the measured noise tells from grain."""
+    texture = waves(rng, side, log_uniform(rng, 1.2, 6))
+    texture = np.tanh(3 * texture + rng.normal()) if rng.random() < 0.4 else texture
+    cover = np.clip(5 * waves(rng, side, 110) + rng.uniform(-2, 2), 0, 1)
+    return draw_photo(rng, photos, side) + (log_uniform(rng, 0.02, 0.15) * cover * texture)[..., None]
 
 
 def _dead_leaves(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
@@ -105,7 +113,7 @@ def _ruled(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
     scene[turn > np.quantile(turn, rng.uniform(0, 0.6))] = rng.uniform(0.15, 0.9, 3)
     scene += rng.uniform(0, 0.08) * waves(rng, side, 200)[..., None]
     ink = Image.new("L", (side, side))
-    for _ in range(max(rng.integers(-4, 7), 0)):
+    for _ in range(rng.integers(-4, 7)):
         ends = rng.integers(0, side, (2, 2))
         if rng.random() < 0.4:
             axis = rng.integers(2)

@@ -10,10 +10,8 @@ from training.fields import blur, log_uniform, spikes, waves
 def micrograph(rng: Generator, micrographs: list[Image.Image], side: int) -> np.ndarray:
     """A crop of a real frame, shrunk so that its own noise is mostly gone, and mirrored out to size."""
     frame = micrographs[rng.integers(len(micrographs))]
-    frame = frame.resize(
-        tuple(round(length / shrink) for shrink in [rng.uniform(1.7, 3)] for length in frame.size),
-        Image.Resampling.BICUBIC,
-    )
+    shrink = rng.uniform(1.7, 3)
+    frame = frame.resize((round(frame.width / shrink), round(frame.height / shrink)), Image.Resampling.BICUBIC)
     plane = np.pad(np.asarray(frame), side // 2, "reflect")
     top, left = (rng.integers(max(length - side, 0) + 1) for length in plane.shape)
     return _normalised(blur(np.pad(plane[top:, left:], (0, side), "reflect")[:side, :side], rng.uniform(0.4, 1)))
