@@ -54,7 +54,8 @@ def estimate_grain(
     blocks = list(map(Blocks.of, filled, usable, exposure))
 
     def variances_in(band: int, found: Spectrum) -> tuple[Variance, ...]:
-        return tuple(estimate_variance(part, band, _band_powers(found), noise.step, noise.glare[1]) for part in blocks)
+        facts = _band_powers(found), noise.step, noise.glare[1], noise.impulses.stray
+        return tuple(estimate_variance(part, band, *facts) for part in blocks)
 
     white = variances_in(FINE, Spectrum())
     found, _ = _spectrum(filled, white, lit, exposure, noise)

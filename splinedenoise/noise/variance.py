@@ -41,6 +41,8 @@ _FALL, _MOST_LEAK = 1.1, 0.35
 _LEAST_NOISE = 1 / 3
 # This share of what is in doubt is taken off white noise, because to smooth texture away is the greater harm.
 _DISCOUNT = 0.3
+# Texture hides random values. For each unit of their density, they may be this share of what is measured.
+_HIDDEN_STRAYS = 2
 # Relative errors of a point that no number of samples removes: always, and as a share of the correction for clipping.
 _LAW_ERROR, _CLIPPING_ERROR = 0.05, 0.6
 # A block's brightness is its own, not its neighbours', where they differ by this many standard errors.
@@ -145,8 +147,13 @@ _BAND_SIZES = np.count_nonzero(BANDS, axis=0)
 MIDDLE, FINE = 1, 2
 
 
-def estimate_variance(blocks: Blocks, band: int, power: np.ndarray, step: float, brightest: float) -> Variance:
-    """v(u) up to the level `brightest`, from one band. Noise of unit variance has this `power` in each band."""
+def estimate_variance(
+    blocks: Blocks, band: int, power: np.ndarray, step: float, brightest: float, stray: float
+) -> Variance:
+    """v(u) up to the level `brightest`, from one band. Noise of unit variance has this `power` in each band.
+
+    `stray` is the density of random-valued impulses.
+    """
     if not len(blocks.level):
         return Variance.constant(0.0)
     ratio = power[band - 1] / power[band]
@@ -155,6 +162,7 @@ def estimate_variance(blocks: Blocks, band: int, power: np.ndarray, step: float,
     measured, doubt = np.minimum(measured / power[band], _GREATEST_SIGMA**2), doubt / power[band]
     if band == FINE:
         measured = np.maximum(measured - _DISCOUNT * doubt, measured / 2)
+    doubt = doubt + _HIDDEN_STRAYS * stray * measured
     # Rounding to whole levels hides any smaller variance.
     error = np.hypot(error * measured, step**2 / 24)
     levels, values = simplest_law(Points(level, measured, error, doubt), brightest)

@@ -120,3 +120,13 @@ def test_salt_and_pepper_are_found_among_photons():
 def test_a_small_frame_gets_the_white_model(shape):
     noise = noise_of(np.random.default_rng(7).normal(50, 3, shape))
     assert (noise.gain, noise.correlation) == (None, 0)
+
+
+@pytest.mark.parametrize(("clean", "sigma", "density"), [(GREY, 6, 0.35), (CAMERA, 15, 0.25)])
+def test_random_values_hidden_in_texture_do_not_make_the_noise_grow(clean, sigma, density):
+    rng = np.random.default_rng(0)
+    noise = noise_of(
+        np.where(rng.random(clean.shape) < density, rng.integers(0, 256, clean.shape, np.uint8), corrupt(clean, sigma))
+    )
+    assert not any(noise.variance)
+    assert noise.sigma == pytest.approx(sigma, abs=1.8)
