@@ -19,9 +19,8 @@ class Cosine:
             nodes if lumped else fft.next_fast_len(nodes, real=True)
             for nodes, lumped in zip(self._shape, penalty.mesh.lumped, strict=True)
         )
-        mean, tie = float(weights.mean()), smoothing * penalty.diagonal
-        self._scale = np.sqrt((mean + tie) / (weights + tie)).reshape(self._shape)
-        self._gain = 1 / (mean + smoothing * penalty.spectrum(self._padded))
+        self._scale = diagonal_scale(weights, penalty, smoothing)
+        self._gain = 1 / (float(weights.mean()) + smoothing * penalty.spectrum(self._padded))
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         modes = fft.dctn(self._scale * residual.reshape(self._shape), s=self._padded, norm="ortho", overwrite_x=True)
@@ -30,3 +29,9 @@ class Cosine:
         field = field[tuple(map(slice, self._shape))]
         field *= self._scale
         return field.ravel()
+
+
+def diagonal_scale(weights: np.ndarray, penalty: Penalty, smoothing: float) -> np.ndarray:
+    """Applied before and after an inverse for the mean weight, this gives it the true diagonal."""
+    tie = smoothing * penalty.diagonal
+    return np.sqrt((float(weights.mean()) + tie) / (weights + tie)).reshape(penalty.mesh.shape)

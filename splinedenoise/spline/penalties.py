@@ -112,7 +112,7 @@ def _bands(order: int, nodes: int, step: float, lumped: bool) -> list[tuple[int,
     return [(int(k), np.pad(matrix.diagonal(k), (max(k, 0), max(-k, 0)))) for k in matrix.offsets]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _spectrum(penalty: Penalty, shape: tuple[int, ...]) -> np.ndarray:
     total, mesh = np.zeros(shape, np.float32), penalty.mesh
     for orders, coefficient in penalty.terms.items():

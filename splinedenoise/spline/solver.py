@@ -12,10 +12,11 @@ from .cosine import Cosine
 from .multigrid import Multigrid
 from .penalties import Penalty
 from .pockets import Pockets
+from .separable import Separable
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
-_COSINE_STEPS = 60
+_FAST_STEPS = 60
 _STURDY_STEPS = 500
 # Beyond these ratios of penalty to data, rounding swamps the data in single precision, and then the cosine
 # transform's mismatch at the boundary swamps its benefit.
@@ -39,26 +40,26 @@ class System:
 
     def __init__(self, gram: np.ndarray | sparse.sparray, penalty: Penalty, smoothing: float) -> None:
         self._gram, self._penalty, self._smoothing = gram, penalty, smoothing
-        self._cosine: Operator | None = None
+        self._fast: Operator | None = None
         if isinstance(gram, np.ndarray) and not has_wide_hole(gram.reshape(penalty.mesh.shape)):
             stiffness = smoothing * penalty.diagonal / float(gram.mean())
             if 1e-12 < stiffness < _COSINE_STIFFNESS:
                 precision = gram.dtype if stiffness < _SINGLE_PRECISION_STIFFNESS else np.float64
                 self._weights = gram.astype(precision, copy=False)
-                self._cosine = cosine = Cosine(self._weights, penalty, smoothing)
-                if pockets := Pockets.find(self._weights, penalty, smoothing):
-                    self._cosine = partial(pockets.around, cosine)
+                equations = self._weights, penalty, smoothing
+                even, pockets = Separable.fitted(*equations) or Cosine(*equations), Pockets.find(*equations)
+                self._fast = partial(pockets.around, even) if pockets else even
 
     def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, steps: int | None = None) -> np.ndarray:
         """Iterate from `start` until no node's estimated error exceeds `tolerance`.
 
         Where the fast preconditioner applies, the result after `steps` is taken as it is.
         """
-        if self._cosine is not None:
+        if self._fast is not None:
             start = start.astype(self._weights.dtype)
-            if conjugate_gradients(self._apply, self._cosine, rhs, start, tolerance, steps or _COSINE_STEPS) or steps:
+            if conjugate_gradients(self._apply, self._fast, rhs, start, tolerance, steps or _FAST_STEPS) or steps:
                 return start
-            self._cosine = None
+            self._fast = None
         u = start.astype(np.float64)
         if not conjugate_gradients(self._matrix.dot, self._sturdy, rhs, u, tolerance, _STURDY_STEPS):
             message = f"the solver did not converge at lambda {self._smoothing:.3g}; try a less extreme smoothing"

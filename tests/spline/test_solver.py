@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 from pictures import CAMERA, PENALTIES
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve
 
 from splinedenoise.spline import solver
+from splinedenoise.spline.cosine import Cosine
 from splinedenoise.spline.gcv import choose_smoothing
 from splinedenoise.spline.mesh import Mesh
 from splinedenoise.spline.penalties import Penalty
 from splinedenoise.spline.problem import Problem
+from splinedenoise.spline.separable import Separable
 
 
 def masked_problem(name, shape, masked, hole=False, sigma=0.0):
@@ -88,6 +90,22 @@ def test_clustered_points_converge_on_meshes_too_large_to_factorise(name, monkey
     exact = Problem(*arguments).solve(1e-3, 1e-8)
     monkeypatch.setattr(solver, "BAND_ENTRIES", 0)
     np.testing.assert_allclose(Problem(*arguments).solve(1e-3, 1e-7), exact, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["gradient", "mixed", "biharmonic"])
+@pytest.mark.parametrize("shape", [(8, 18), (32, 16), (25, 9)])
+def test_the_separable_filters_are_symmetric_and_near_the_cosine_inverse(name, shape):
+    weights = np.random.default_rng(0).uniform(0.2, 1, np.prod(shape))
+    equations = weights, Penalty(name, Mesh.of_pixels(shape)), 0.05
+    filters, cosine = Separable.fitted(*equations), Cosine(*equations)
+    dense = np.array([filters(unit) for unit in np.eye(len(weights))])
+    np.testing.assert_allclose(dense, dense.T, atol=1e-12)
+    ratios = linalg.eigvalsh(dense, np.array([cosine(unit) for unit in np.eye(len(weights))]))
+    assert 0.75 < ratios.min() < ratios.max() < 1.3
+
+
+def test_a_stiff_spline_has_no_separable_filters():
+    assert Separable.fitted(np.ones(400), Penalty("mixed", Mesh.of_pixels((20, 20))), 30) is None
 
 
 @pytest.mark.parametrize("name", ["gradient", "mixed", "biharmonic"])
