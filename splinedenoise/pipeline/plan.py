@@ -53,9 +53,14 @@ class Plan:
         return _DECAY_LENGTHS * length * max(self.settings.length_scale, 1)
 
     @property
+    def fit_reach(self) -> float:
+        """How many pixels away a sample still affects the fit, with its tests for impulses."""
+        return _STRAYS_REACH + self.decay
+
+    @property
     def reach(self) -> float:
         """How many pixels away a sample still affects the result."""
-        return (_NETWORK_REACH if self.settings.refine else _STRAYS_REACH) + self.decay
+        return _NETWORK_REACH + self.decay if self.settings.refine else self.fit_reach
 
     @property
     def trial_tolerance(self) -> float:

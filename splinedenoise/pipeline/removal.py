@@ -56,6 +56,11 @@ def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mo
     return labels
 
 
+def label_impulses(labels: np.ndarray, trust: np.ndarray, known: np.ndarray) -> None:
+    """Add to the labels the samples that a fit replaced, and that no wide defect has claimed."""
+    labels[(labels == 0) & ((trust < 0.5) | ~known)] = IMPULSE
+
+
 def with_offsets(canvas: Canvas, noise: NoiseModel, settings: Settings) -> Canvas:
     """The canvas that subtracts every channel's stripes, if they are to be removed."""
     if "stripes" not in settings.remove:

@@ -11,7 +11,7 @@ from ..noise.model import Samples
 from ..refine.correction import refine_planes
 from .holes import Holes
 from .plan import Plan, Spread
-from .removal import IMPULSE
+from .removal import label_impulses
 from .tiles import Tile, cut_tiles
 
 
@@ -40,7 +40,7 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
         samples, found = plan.cleaned(tile.window)
         planes, trust = _restore_planes(holes.anchor(samples, tile.window) if holes else samples, plan, spread)
         pixels[tile.core] = canvas.to_pixels(planes[:, *tile.inside], dtype)
-        found[(found == 0) & ((trust < 0.5) | ~samples.known)] = IMPULSE
+        label_impulses(found, trust, samples.known)
         labels[tile.core] = np.moveaxis(found[:, *tile.inside], 0, -1)
         return float(planes[:, *tile.inside].sum(dtype=float))
 

@@ -15,7 +15,7 @@ from ...spline.solver import has_wide_hole
 from ..canvas import Canvas, Window
 from ..holes import Holes
 from ..plan import Plan
-from ..removal import IMPULSE
+from ..removal import IMPULSE, label_impulses
 from ..tiles import cut_tiles
 
 # Arrays of more bytes than this wait in temporary files, since a slab holds dozens.
@@ -66,7 +66,7 @@ class Layer:
             ] = IMPULSE
         samples = Samples(samples.values, samples.known & (labels == 0))
         fit = Fit.stacked(plan.fit(holes.anchor(samples, window) if holes else samples))
-        labels[(labels == 0) & ((fit.trust < 0.5) | ~samples.known)] = IMPULSE
+        label_impulses(labels, fit.trust, samples.known)
         return cls(replace(fit, trust=fit.trust * samples.known), labels)
 
     @classmethod
@@ -74,7 +74,7 @@ class Layer:
         canvas = plan.canvas
         shape, holes = (canvas.pixels.shape[2], *canvas.shape), Holes.of(canvas)
         whole = cls(Fit(*(held(shape, kind) for kind in "fff??")), held(shape, "B"))
-        for tile in cut_tiles(canvas.shape, replace(plan, settings=replace(plan.settings, refine=False)).reach, holes):
+        for tile in cut_tiles(canvas.shape, plan.fit_reach, holes):
             part = cls.of_window(plan, tile.window, neighbours, stuck, holes)
             for target, source in zip((*whole.fit, whole.labels), (*part.fit, part.labels), strict=True):
                 target[:, *tile.core] = source[:, *tile.inside]
