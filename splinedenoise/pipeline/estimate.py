@@ -13,6 +13,7 @@ from ..noise.grain import blank_areas, estimate_grain
 from ..noise.likelihood import ends_among_photons
 from ..noise.model import Impulses, NoiseModel, Samples
 from ..noise.photons import find_quantum, first_count, zeros_are_counts
+from ..noise.pulses import pulse_height
 from ..noise.spectrum import Spectrum
 from ..noise.variance import BLOCK, Variance
 from ..noise.windows import cell_sum
@@ -79,6 +80,7 @@ def _outline(samples: Samples, level: float, photons: bool) -> NoiseModel:
     quantum = find_quantum(samples) if photons else 0.0
     counted = photons and zeros_are_counts(samples, quantum)
     quantum = first_count(samples) or quantum if counted else quantum
+    quantum = max(quantum, pulse_height(samples)) if photons else 0.0
     # Several samples at an end with none just short of it were put there by impulses.
     low, high = (
         bool(np.count_nonzero(values == end) <= 1 or (np.abs(inner - end) < _NEAR_END + quantum).any())
