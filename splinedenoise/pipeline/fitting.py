@@ -19,7 +19,7 @@ from ..spline.penalties import Penalty
 from ..spline.problem import Problem
 
 ROUNDS = 6
-# Early rounds are solved to this many times the tolerance.
+# Early rounds are solved to this many times the tolerance; fewer for a wide stencil, whose border settles slowly.
 _ROUGH = 50
 # They take one step for each so much of sigma, since in heavy noise the clipped samples keep the spline moving.
 _SIGMA_A_STEP = 0.04
@@ -57,7 +57,7 @@ class Smoother:
             return np.zeros_like(values)
         problem = Problem(values, self.weights(trust), self.penalty, start=start, cliffs=cliffs)
         steps = rough if rough and start is not None else None
-        u = problem.solve(self.smoothing, (_ROUGH if rough else 1) * self.tolerance, steps)
+        u = problem.solve(self.smoothing, (_ROUGH / self.penalty.reach**2 if rough else 1) * self.tolerance, steps)
         return u.reshape(values.shape).astype(np.float32, copy=False)
 
 
