@@ -13,6 +13,8 @@ _CHANCE = 1e-7
 _GROUP_CHANCE, _DRAWN_GROUP_CHANCE = 1e-6, 1e-4
 # Below this density, a bump on an edge is likelier to be a corner than an impulse.
 _RARE = 0.01
+# A stroke has at least so many samples, and fewer than so many in a window of 5 x 5.
+_SHORTEST_STROKE, _SOLID = 4, 18
 # Above this sigma, clipping makes groups of its own, and the likelihood judges them instead.
 _QUIET = 0.012
 # Above this density, impulses form groups of any size.
@@ -50,6 +52,18 @@ def find_plateaus(samples: Samples, noise: NoiseModel) -> np.ndarray:
             groups = in_large_group(extreme, max(size, impulses.cluster + 1))
             plateaus |= groups if density < _RARE else groups & _holds_together(extreme)
     return plateaus
+
+
+def clipped_strokes(samples: Samples) -> np.ndarray:
+    """The extremes that form a line with samples just short of them: ink or wire, of which noise has clipped a part."""
+    strokes = np.zeros_like(samples.known)
+    for end, extreme in enumerate((samples.low, samples.high)):
+        near = samples.near(end)
+        apart = window_sum(near, 3) == near
+        # Where lone ones are common, chance makes lines of them too.
+        if np.count_nonzero(extreme) > 1 and np.count_nonzero(near & apart) < _RARE * np.count_nonzero(apart):
+            strokes |= extreme & in_large_group(near & (window_sum(near, 5) < _SOLID), _SHORTEST_STROKE)
+    return strokes
 
 
 def _with_majority(samples: Samples, impulses: Impulses) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..noise.windows import cell_sum, in_large_group, window_sum
 from .crowds import CROWDED, off_mode
 from .forecast import BASE_FREEDOM, CLEARLY_OUT, MANY_WARM, Forecast, neighbour_sum, thin_part
 from .relief import above_ring
+from .scatter import scattered_share
 from .stars import find_stars
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
@@ -142,4 +143,6 @@ def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Foreca
     modest = clear.departure[np.abs(clear.departure) < np.minimum(mean.take(out), 1 - mean.take(out)).clip(_MODEST)]
     above, below = int((modest > 0).sum()), int((modest < 0).sum())
     excess = max(above - _LOPSIDED * below - _FEWEST_WARM, 0) - max(below - _LOPSIDED * above - _FEWEST_WARM, 0)
-    return max(stray, LEAST_DENSITY), float(np.clip(2 * excess / (usable.sum() + 1), -_DENSEST_WARM, _DENSEST_WARM))
+    warm = float(np.clip(2 * excess / (usable.sum() + 1), -_DENSEST_WARM, _DENSEST_WARM))
+    scattered = scattered_share(forecast.departure, out)
+    return max(scattered * stray, LEAST_DENSITY), scattered * warm

@@ -67,6 +67,17 @@ def block_means(planes: np.ndarray, side: int) -> np.ndarray:
     return rows @ np.full(side, 1 / side**2, np.float32)
 
 
+def calmest_bright_lines(planes: np.ndarray, side: int) -> np.ndarray:
+    """The variance that differences show in the calmest of a block's rows and columns that are as bright as the block.
+
+    The darker ones are left out, because the ground between photons is calm too.
+    """
+    blocks = np.ascontiguousarray(np.moveaxis(blocks_of(planes, side), (-2, -1), (0, 1)))
+    means = np.concatenate([blocks.mean(axis=axis) for axis in (0, 1)])
+    variances = np.concatenate([np.square(np.diff(blocks, axis=axis)).mean(axis=axis) for axis in (0, 1)]) / 2
+    return np.where(means >= np.minimum(means.mean(axis=0), means.max(axis=0)), variances, np.inf).min(axis=0)
+
+
 def coefficients(planes: np.ndarray, side: int) -> np.ndarray:
     """Each block's transform without its first row and column, shaped (..., down, across, (side - 1)^2)."""
     blocks, cosines = blocks_of(planes, side), _cosines(side)

@@ -35,6 +35,8 @@ _IMBALANCE = 0.02
 _LOPSIDED = 1.5
 # Standard errors in the bounds that lone samples set.
 _CONFIDENCE = 3
+# Lone extremes belong to strokes if under this share are clear of all samples near their end. Wide grain leaves more.
+_CLEAR_OF_STROKES = 0.3
 # Patches are calm up to this many times the spread at this quantile, plus this share of the range.
 _CALM_FACTOR, _CALM_QUANTILE, _CALM_ALLOWANCE = 1.15, 0.4, 0.02
 # The error of a patch's chance of clipping: relative for calm ones and for busy ones, and absolute for all.
@@ -65,7 +67,7 @@ def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tu
     every = cells.reshape(-1, 5)
     fitted = every[np.random.default_rng(0).permutation(len(every))[:_MOST_CELLS]]
     pepper = salt = float(np.median(fitted[:, :2].min(axis=1) / (fitted[:, :3].sum(axis=1) + 1))) + 1e-3
-    least, most = np.transpose([_lone_share(end, samples.known) for end in (samples.low, samples.high)])
+    least, most = np.transpose([_lone_share(samples, end) for end in (0, 1)])
     prior = np.full(len(patches.low) + 1, 1 / len(patches.low))
     tallies = np.vstack([fitted[:, :3].T, np.ones(len(fitted))]).astype(np.float32)
     alive = np.arange(len(prior))
@@ -108,11 +110,18 @@ def _unexplained_extremes(counts: np.ndarray) -> np.ndarray:
     return densities * min(1, _DENSEST / densities.sum())
 
 
-def _lone_share(extreme: np.ndarray, known: np.ndarray) -> tuple[float, float]:
+def _lone_share(samples: Samples, end: int) -> tuple[float, float]:
     """Confidence bounds on the share of extremes where no neighbour is one, which random impulses cannot exceed."""
-    apart = known & (window_sum(extreme, 3) == extreme)
-    lone, places = np.count_nonzero(apart & extreme), np.count_nonzero(apart) + 1
-    return (lone - _CONFIDENCE * lone**0.5) / places, (lone + _CONFIDENCE * lone**0.5) / places + 1e-12
+    extreme = samples.high if end else samples.low
+
+    def bounds(alike: np.ndarray, unseen: float) -> tuple[float, float]:
+        apart = samples.known & (window_sum(alike, 3) == alike)
+        lone, places = np.count_nonzero(apart & extreme), np.count_nonzero(apart) + 1
+        return (lone - _CONFIDENCE * lone**0.5) / places, (lone + _CONFIDENCE * lone**0.5 + unseen) / places + 1e-12
+
+    # Noise clips a thin stroke here and there, and leaves the rest of it just short of the end.
+    (least, most), (clear_least, clear_most) = bounds(extreme, 0), bounds(samples.near(end), _CONFIDENCE**2)
+    return min(least, clear_least), clear_most if clear_most < _CLEAR_OF_STROKES * most else most
 
 
 def _cell_statistics(samples: Samples, strays: np.ndarray | None) -> np.ndarray:

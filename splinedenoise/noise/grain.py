@@ -25,8 +25,8 @@ _EQUAL_IN_A_DRAWING, _DRAWN_AREA = 0.7, 0.2
 # With this share of the samples at an end, highlights are blown. Above this level, a tone curve may then have pressed
 # the grain to under so many levels between neighbours.
 _BLOWN, _SHOULDER, _PRESSED = 0.01, 0.9, 1.5
-# The share of such blocks from which a picture is a page.
-_PAGE = 0.4
+# The share of samples above that level from which a picture is a page.
+_PAGE = 0.5
 # With fewer of the blocks usable than this share, they are the rim of something, not a sample of the noise.
 _FEWEST_USABLE = 0.02
 
@@ -44,8 +44,8 @@ def estimate_grain(
     levels, blank = block_means(values * good, side), block_means(blank, side)
     lit = (blank == 0) & (levels > min(noise.glare[0], 0)) & (levels < noise.glare[1])
     # A page is mostly white, and all that is not flat on it is print.
-    if noise.at_ends > _BLOWN and (pressed := _on_the_shoulder(values, noise.step)).mean() < _PAGE:
-        lit &= ~pressed
+    if noise.at_ends > _BLOWN and np.mean(values > _SHOULDER) < _PAGE:
+        lit &= ~_on_the_shoulder(values, noise.step)
     # Small blocks are many, so those beside a blank area can be spared too.
     usable = lit & (window_sum(blank, 3) == 0)
     usable &= usable.mean(axis=(1, 2, 3), keepdims=True) > _FEWEST_USABLE

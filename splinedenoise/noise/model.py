@@ -22,6 +22,8 @@ _GLARE_SPREADS = 20
 _PHOTON_SCALE = 0.6
 # Fewer samples at the ends than this share cannot hide much light.
 _CUT_OFF_SHARE = 0.01
+# Light noise takes a sample up to this share of the range from its end.
+_JUST_SHORT = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ class Samples:
     @cached_property
     def inner(self) -> np.ndarray:
         return self.known & ~self.low & ~self.high
+
+    def near(self, end: int) -> np.ndarray:
+        """The samples at the end 0 or 1, and those just short of it."""
+        return self.known & (np.abs(self.values - end) < _JUST_SHORT)
 
     def __getitem__(self, index: int | tuple[slice, int]) -> "Samples":
         return Samples(self.values[index], self.known[index])

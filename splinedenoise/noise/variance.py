@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .blocks import Filled, averaging, block_means, coefficients, frequencies
+from .blocks import Filled, averaging, block_means, calmest_bright_lines, coefficients, frequencies
 from .laws import Points, simplest_law
 from .windows import window_sum
 
@@ -41,6 +41,9 @@ _FALL, _MOST_LEAK = 1.1, 0.35
 _LEAST_NOISE = 1 / 3
 # This share of what is in doubt is taken off white noise, because to smooth texture away is the greater harm.
 _DISCOUNT = 0.3
+# Print leaves no block calm, but many a row or column. In noise, at this quantile of the blocks, the calmest has this
+# share of the variance. If that accounts for under the third share of what the blocks show, the rest is print.
+_LINES_QUANTILE, _CALMEST_LINE, _PRINTED = 0.25, 0.22, 0.3
 # Texture hides random values. For each unit of their density, they may be this share of what is measured.
 _HIDDEN_STRAYS = 2
 # Relative errors of a point that no number of samples removes: always, and as a share of the correction for clipping.
@@ -102,7 +105,8 @@ class Blocks:
 
     `rank` orders them by brightness, and unlike their `level` does not follow their own noise.
     `around` is the neighbours' energy, `response` that of unit white noise, and `exposure` the share of the variance
-    that clipping leaves. `share` of a block's samples are good.
+    that clipping leaves. `share` of a block's samples are good. `line` is the variance in its calmest row or column,
+    and `white_line` the same for unit white noise.
     """
 
     level: np.ndarray
@@ -112,14 +116,18 @@ class Blocks:
     response: np.ndarray
     exposure: np.ndarray
     share: np.ndarray
+    line: np.ndarray
+    white_line: np.ndarray
 
     @classmethod
     def of(cls, filled: Filled, usable: np.ndarray, exposure: np.ndarray) -> "Blocks":
         """`usable` and `exposure` are given for each block."""
         energy = np.square(coefficients(filled.values, BLOCK)) @ BANDS
-        response = np.ones_like(energy)
+        response, line = np.ones_like(energy), calmest_bright_lines(filled.values, BLOCK)
+        white_line = np.full_like(line, _CALMEST_LINE)
         if filled.white is not None:
             response = np.square(coefficients(filled.white, BLOCK)) @ BANDS
+            white_line = calmest_bright_lines(filled.white, BLOCK)
         share = block_means(filled.good, BLOCK)
         usable = usable & (share > 0)
         usable &= share >= _FULL_ENOUGH * (np.median(share[usable]) if usable.any() else 0)
@@ -134,7 +142,8 @@ class Blocks:
         nearby = neighbours(level - level.min()) / np.maximum(neighbours(np.ones_like(level)), 1) + level.min()
         chance = _STANDS_OUT / BLOCK * np.sqrt((energy[..., MIDDLE] + around[..., MIDDLE]) / 2)
         rank = np.where(np.abs(level - nearby) > chance, level, nearby)
-        return cls(*(part[usable].astype(float) for part in (level, rank, energy, around, response, exposure, share)))
+        parts = level, rank, energy, around, response, exposure, share, line, white_line
+        return cls(*(part[usable].astype(float) for part in parts))
 
 
 def _bands() -> np.ndarray:
@@ -221,4 +230,14 @@ def _measure(blocks: Blocks, part: np.ndarray, band: int, ratio: float) -> tuple
     chance = 2 * (2 - share) / (_BAND_SIZES[band] * len(calm) * share)
     error = np.sqrt(chance + _LAW_ERROR**2 + (_CLIPPING_ERROR * (1 - exposure)) ** 2)
     noise = max(energy[last] - leak * texture, _LEAST_NOISE * energy[last])
+    if (between := _between_print(blocks, part)) < _PRINTED * means[last, FINE]:
+        return blocks.level[calm].mean(), between, error, _PRINTED * noise
     return blocks.level[calm].mean(), noise, error, _FURTHER_LEAK * leak * texture + _UNEVEN * uneven
+
+
+def _between_print(blocks: Blocks, part: np.ndarray) -> float:
+    """The variance in the blocks' calmest lines, if those are far calmer than the rest of them; otherwise infinity."""
+    line, fine = blocks.line[part], blocks.energy[part, FINE] / (blocks.response[part, FINE] + 1e-12)
+    measures = line / blocks.exposure[part], (line + 1e-30) / (fine + 1e-30), blocks.white_line[part]
+    variance, share, white = np.quantile(measures, _LINES_QUANTILE, axis=1)
+    return float(variance / white) if share < _PRINTED * white else np.inf

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..defects.crowds import CROWDED, crowd_density
 from ..defects.forecast import MANY_WARM
-from ..defects.plateaus import saturated_areas
+from ..defects.plateaus import clipped_strokes, saturated_areas
 from ..defects.strays import FEW_STRAYS, weigh_strays
 from ..noise.densities import estimate_densities
 from ..noise.grain import blank_areas, estimate_grain
@@ -120,11 +120,12 @@ def _with_grain(
 
 def _find_strays(samples: Samples, usable: np.ndarray, noise: NoiseModel) -> tuple[NoiseModel, np.ndarray]:
     """The noise with the strays' densities, and the usable samples that are none."""
-    trust, _, impulses = weigh_strays(samples.values, usable, noise, learn=True)
+    seen = usable | clipped_strokes(samples)
+    trust, _, impulses = weigh_strays(samples.values, seen, noise, learn=True)
     for many in _MANY_STRAYS:
         if many < impulses.stray + abs(impulses.warm) < CROWDED:
-            trust, _, impulses = weigh_strays(samples.values, usable, replace(noise, impulses=impulses), learn=True)
-    return replace(noise, impulses=impulses), trust >= 0.5
+            trust, _, impulses = weigh_strays(samples.values, seen, replace(noise, impulses=impulses), learn=True)
+    return replace(noise, impulses=impulses), usable & (trust >= 0.5)
 
 
 def _told(noise: NoiseModel, sigma: float) -> NoiseModel:

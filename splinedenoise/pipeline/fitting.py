@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..defects.plateaus import find_plateaus
+from ..defects.plateaus import clipped_strokes, find_plateaus
 from ..defects.strays import LEAST_DENSITY, find_strays
 from ..noise.likelihood import Fit, expect_ends
 from ..noise.model import NoiseModel, Samples
@@ -66,7 +66,8 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
     z, impulses = samples.values, noise.impulses
     exact = find_plateaus(samples, noise) | stars
     usable = samples.inner | exact
-    trust, forecast = find_strays(z, usable | samples.low if noise.counted else usable, noise)
+    strokes = clipped_strokes(samples)
+    trust, forecast = find_strays(z, usable | strokes | samples.low & noise.counted, noise)
     trust = np.maximum(trust, exact, order="C")
 
     # The other extremes: each is an impulse, a good sample that noise took there, or detail that reaches the end.
@@ -78,6 +79,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
     if not all(noise.reached):
         alone = np.where(end > 0, window_sum(samples.high, 3).take(at), window_sum(samples.low, 3).take(at)) == 1
         detail *= ~alone | np.where(end > 0, noise.reached[1], noise.reached[0])
+    detail = np.maximum(detail, strokes.take(at) * trust.take(at))
     trust.ravel()[at] = np.maximum(detail, noise.counted & (end == 0))
     if not trust.max() > 0.5:
         trust = samples.known.astype(np.float32, order="C")

@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 import pytest
-from pictures import CAMERA, CHELSEA, COLOUR, GREY, PENALTIES, corrupt, decibels
+from pictures import CAMERA, CHELSEA, COLOUR, GREY, PENALTIES, blur, corrupt, decibels
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
@@ -153,6 +153,28 @@ def printed_page(mode, paper=255, size=14):
 def test_clean_text_is_left_alone(refine, paper):
     page = printed_page("L", paper)
     assert decibels(page, denoise(page, refine=refine).image) > 40
+
+
+@pytest.mark.parametrize(("paper", "sigma"), [(230, 2), (230, 6)])
+def test_small_print_is_not_taken_for_noise(paper, sigma):
+    lines = printed_page("L", paper, size=11)[:144].reshape(6, 24, -1)[:, 10:, 8:168]
+    page = np.tile(lines.reshape(-1, 160), (2, 2))
+    result = denoise(corrupt(page, sigma), penalty="mixed")
+    assert result.noise.sigma < 10
+    assert decibels(page, result.image) > 29
+
+
+def test_white_paper_shows_the_noise_of_a_page():
+    page = np.rint(blur(np.tile(printed_page("L", size=13), (2, 2)), 0.6))
+    assert denoise(corrupt(page, 2), penalty="mixed").noise.sigma == pytest.approx(2, abs=0.5)
+
+
+@both_modes
+def test_strokes_that_noise_has_clipped_here_and_there_stay_whole(refine):
+    page = printed_page("1", size=16) * 230.0
+    result = denoise(corrupt(page, 6), refine=refine)
+    assert result.noise.pepper < 0.002
+    assert np.mean(result.image[page == 0] < 30) > 0.95
 
 
 @both_modes
