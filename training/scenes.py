@@ -15,7 +15,7 @@ from training.fields import log_uniform, waves
 
 def draw_scene(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
     painters = [draw_photo, _striped_photo, _rough_photo, _dead_leaves, _page, _ruled, _smooth_field]
-    painter = painters[rng.choice(len(painters), p=[0.68, 0.1, 0.04, 0.07, 0.03, 0.06, 0.02])]
+    painter = painters[rng.choice(len(painters), p=[0.665, 0.1, 0.04, 0.07, 0.03, 0.08, 0.015])]
     scene = painter(rng, photos, side)[..., rng.permutation(3) if rng.random() < 0.5 else slice(None)]
     if rng.random() < 0.5:
         middle = scene.mean()

@@ -14,7 +14,7 @@ def micrograph(rng: Generator, micrographs: list[Image.Image], side: int) -> np.
     frame = frame.resize((round(frame.width / shrink), round(frame.height / shrink)), Image.Resampling.BICUBIC)
     plane = np.pad(np.asarray(frame), side // 2, "reflect")
     top, left = (rng.integers(max(length - side, 0) + 1) for length in plane.shape)
-    return _normalised(blur(np.pad(plane[top:, left:], (0, side), "reflect")[:side, :side], rng.uniform(0.4, 1)))
+    return _normalised(blur(np.pad(plane[top:, left:], (0, side), "reflect")[:side, :side], rng.uniform(0.2, 0.9)))
 
 
 def tissue(rng: Generator, side: int) -> np.ndarray:
@@ -34,11 +34,13 @@ def tissue(rng: Generator, side: int) -> np.ndarray:
     round_bodies, lines = (np.asarray(layer.reduce(2)) for layer in (bodies, fibres))
     if rng.random() < 0.5:
         round_bodies = 1 / (1 + np.exp(np.clip(-12 * (waves(rng, side, radius) - rng.uniform(0.3, 1.1)), -30, 30)))
-    texture = np.exp(rng.uniform(0, 0.35) * waves(rng, side, rng.uniform(3, 9)))
+    # Chromatin and vesicles leave few real cells smooth.
+    granules = blur(spikes(rng, (side, side), log_uniform(rng, 1e-3, 0.03), 1, 12), rng.uniform(0.7, 1.6))
+    texture = np.exp(rng.uniform(0.05, 0.55) * waves(rng, side, log_uniform(rng, 2, 9))) + rng.random() * granules
     specks = spikes(rng, (side, side), log_uniform(rng, 1e-4, 5e-3), 1, 10)
     layers = (round_bodies * texture, lines * texture, blur(specks, 0.8), np.exp(0.7 * waves(rng, side, 40)) / 10)
     scene = sum(rng.uniform(0.1, 1) * layer for layer in layers if rng.random() < 0.7) + 0.05 * round_bodies
-    return _normalised(blur(scene, log_uniform(rng, 0.6, 2.2)))
+    return _normalised(blur(scene, log_uniform(rng, 0.55, 2)))
 
 
 def sky(rng: Generator, side: int) -> np.ndarray:
