@@ -4,6 +4,9 @@ There the inverse of `mean(w) + lambda R` is short, and nearly a filter down the
 are applied as small matrix products, several times faster than the transforms.
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
@@ -15,6 +18,8 @@ _REACH, _GROUP = 8, 16
 _WINDOW = _GROUP + 2 * _REACH
 # The filters are fitted at this many frequencies.
 _MODES = 24
+# They are fitted once for each of these steps of lambda.
+_STEPS_AN_OCTAVE = 8
 _WAVES = np.cos(np.pi * np.outer(np.arange(_MODES) / _MODES, np.arange(_REACH + 1))) * np.r_[1, np.full(_REACH, 2)]
 _DISTANCES = np.abs(np.arange(_WINDOW) - _REACH - np.arange(_GROUP)[:, None]).clip(max=_REACH + 1)
 # Past this ratio of the filters' greatest to their least error factor, rough solves would mislead the choice of lambda.
@@ -33,15 +38,9 @@ class Separable:
         shape = penalty.mesh.shape
         if len(shape) != 2 or min(shape) < _REACH or penalty.mesh.is_stack:
             return None
-        symbol = float(weights.mean()) + smoothing * penalty.spectrum((_MODES, _MODES)).astype(float)
-        # Each axis is matched halfway between the other's lowest and highest frequency.
-        corners = symbol[:: _MODES - 1, :: _MODES - 1].prod() ** (1 / 8)
-        factors = [np.sqrt(lines[0] * lines[-1]) / corners for lines in (symbol.T, symbol)]
-        taps = [np.linalg.lstsq(_WAVES * factor[:, None], np.ones(_MODES))[0] for factor in factors]
-        errors = symbol * np.outer(*(_WAVES @ half for half in taps))
-        if not errors.max() < _WORST_MISMATCH * errors.min():
-            return None
-        return cls(diagonal_scale(weights, penalty, smoothing), taps)
+        mean = float(weights.mean())
+        taps = _taps(penalty, round(_STEPS_AN_OCTAVE * math.log2(smoothing / mean)))
+        return cls(diagonal_scale(weights, penalty, smoothing), [half / mean**0.5 for half in taps]) if taps else None
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         (height, width), framed = self._scale.shape, self._framed
@@ -51,6 +50,18 @@ class Separable:
             lines[:_REACH] = lines[_REACH:][:_REACH][::-1]
             lines[_REACH + nodes :][:_REACH] = lines[nodes:][:_REACH][::-1]
         return (_across(_down(framed, self._down), self._across)[:height, :width] * self._scale).ravel()
+
+
+@lru_cache(maxsize=64)
+def _taps(penalty: Penalty, step: int) -> list[np.ndarray] | None:
+    """Half of each axis's filter for weights of mean 1, or None if the filters are too far off."""
+    symbol = 1 + 2 ** (step / _STEPS_AN_OCTAVE) * penalty.spectrum((_MODES, _MODES)).astype(float)
+    # Each axis is matched halfway between the other's lowest and highest frequency.
+    corners = symbol[:: _MODES - 1, :: _MODES - 1].prod() ** (1 / 8)
+    factors = [np.sqrt(lines[0] * lines[-1]) / corners for lines in (symbol.T, symbol)]
+    taps = [np.linalg.lstsq(_WAVES * factor[:, None], np.ones(_MODES))[0] for factor in factors]
+    errors = symbol * np.outer(*(_WAVES @ half for half in taps))
+    return taps if errors.max() < _WORST_MISMATCH * errors.min() else None
 
 
 def _down(framed: np.ndarray, band: np.ndarray) -> np.ndarray:
