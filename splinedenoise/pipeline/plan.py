@@ -1,13 +1,12 @@
 """What the survey decides for a whole image, and how any part of it is then fitted."""
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..defects.stars import find_mosaic_stars
+from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel, Samples
 from ..spline.gcv import Choice
@@ -17,9 +16,6 @@ from .canvas import Canvas, Window
 from .fitting import Smoother, fit_plane, fit_trusted
 from .removal import LABELS, REACH, label_defects
 from .settings import Settings
-
-# `map`, or that of a pool of threads.
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 MOST_SMOOTHING = 1e4
 # A sample's influence is followed for this many factors of e, among at least this share of trusted samples.

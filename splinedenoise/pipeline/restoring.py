@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import Samples
 from ..refine.correction import refine_planes
 from .holes import Holes
-from .plan import Plan, Spread
+from .plan import Plan
 from .removal import label_impulses
 from .tiles import Tile, cut_tiles
 
@@ -57,10 +58,10 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
     return Restored(pixels, labels, _rounding(plan, pixels, light))
 
 
-def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> np.ndarray:
+def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None, spread: Spread = map) -> np.ndarray:
     """The planes after the refinement, at the strength that was asked for."""
     strength = plan.settings.strength
-    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1)), left)
+    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1)), left, spread)
     for plane, fit in zip(planes, fits, strict=True) if strength < 1 else ():
         plane += (1 - strength) * fit.trust * (fit.values - plane)
     return planes
@@ -69,7 +70,7 @@ def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> 
 def _restore_planes(samples: Samples, plan: Plan, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
     """A tile's restored planes, and the trust in each sample."""
     fits = plan.fit(samples, spread)
-    planes = refined(fits, plan) if plan.settings.refine else np.array([fit.spline for fit in fits])
+    planes = refined(fits, plan, spread=spread) if plan.settings.refine else np.array([fit.spline for fit in fits])
     np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
     return planes, np.array([fit.trust for fit in fits])
 

@@ -6,6 +6,7 @@ from importlib import resources
 
 import numpy as np
 
+from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from .features import describe
@@ -15,7 +16,9 @@ from .network import Weights, forward
 NETWORKS = {1: "grey", 3: "colour"}
 
 
-def refine_planes(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> np.ndarray:
+def refine_planes(
+    fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None, spread: Spread = map
+) -> np.ndarray:
     """The refined planes: three channels together, any other number one by one.
 
     `left` is the share of the noise's deviation that each sample still has, if other frames were averaged into it.
@@ -25,7 +28,7 @@ def refine_planes(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | Non
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
         seen = describe(fits[group], noise[group], None if left is None else left[group])
-        correction = forward(packaged_weights(NETWORKS[together]), seen.features)
+        correction = forward(packaged_weights(NETWORKS[together]), seen.features, spread)
         correction = seen.gate * seen.unit * correction[:, : planes.shape[1], : planes.shape[2]]
         if not noise.is_cut_off:
             # The spline keeps the light of the trusted samples. In gaps, it has none to keep.

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..machine import Spread
 from .convolution import STRIP_PIXELS, Field, convolve
 
 Weights = Mapping[str, np.ndarray]
@@ -15,43 +16,49 @@ Weights = Mapping[str, np.ndarray]
 BLOCKS = (2, 1, 1, 1)
 
 
-def forward(weights: Weights, features: np.ndarray) -> np.ndarray:
+def forward(weights: Weights, features: np.ndarray, spread: Spread = map) -> np.ndarray:
     """The correction (channel, row, column) at twice the features' resolution."""
 
     def blocks(x: Field, hidden: Field, stage: str, level: int) -> None:
         for index in range(BLOCKS[level]):
-            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, relu=True)
-            convolve(hidden, weights[f"{stage}{level}_{index}b"], x)
+            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, relu=True, spread=spread)
+            convolve(hidden, weights[f"{stage}{level}_{index}b"], x, spread=spread)
 
     def descend(x: Field, level: int) -> Field:
         hidden = Field(*x.values.shape)
         blocks(x, hidden, "down", level)
         if level + 1 < len(BLOCKS):
-            coarse = descend(_shrink(x.values, weights[f"shrink{level}"]), level + 1)
-            _grow(coarse.values, weights[f"grow{level}"], x.values)
+            coarse = descend(_shrink(x.values, weights[f"shrink{level}"], spread), level + 1)
+            _grow(coarse.values, weights[f"grow{level}"], x.values, spread)
             blocks(x, hidden, "up", level)
         return x
 
-    x = descend(convolve(Field.of(features), weights["first"]), 0)
+    x = descend(convolve(Field.of(features), weights["first"], spread=spread), 0)
     height, width, _ = x.values.shape
-    corners = convolve(x, weights["last"]).values.reshape(height, width, 2, 2, -1)
+    corners = convolve(x, weights["last"], spread=spread).values.reshape(height, width, 2, 2, -1)
     return corners.transpose(4, 0, 2, 1, 3).reshape(-1, 2 * height, 2 * width)
 
 
-def _shrink(x: np.ndarray, matrix: np.ndarray) -> Field:
+def _shrink(x: np.ndarray, matrix: np.ndarray, spread: Spread) -> Field:
     """Mix each 2 x 2 block into one pixel."""
     upper, lower = _block_rows(x)
     coarse = Field(len(upper), upper.shape[1], matrix.shape[1])
-    for rows in _strips(coarse.values):
+
+    def fill(rows: slice) -> None:
         coarse.values[rows] = _mixed(np.concatenate([upper[rows], lower[rows]], axis=2), matrix)
+
+    list(spread(fill, _strips(coarse.values)))
     return coarse
 
 
-def _grow(coarse: np.ndarray, matrix: np.ndarray, x: np.ndarray) -> None:
+def _grow(coarse: np.ndarray, matrix: np.ndarray, x: np.ndarray, spread: Spread) -> None:
     """Add to each 2 x 2 block of x its share of one coarse pixel."""
-    for rows in _strips(coarse):
+
+    def add(rows: slice) -> None:
         for half, part in zip(_block_rows(x), np.split(_mixed(coarse[rows], matrix), 2, axis=2), strict=True):
             half[rows] += part
+
+    list(spread(add, _strips(coarse)))
 
 
 def _mixed(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:

@@ -1,11 +1,14 @@
 """The network's forward pass and what the refinement adds."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from pictures import COLOUR, GREY, PENALTIES, ROOT, corrupt, decibels
 from scipy import ndimage
 
 from splinedenoise import denoise
+from splinedenoise.refine import convolution
 from splinedenoise.refine.convolution import Field, convolve
 from splinedenoise.refine.correction import NETWORKS, packaged_weights
 from splinedenoise.refine.features import feature_count
@@ -40,10 +43,15 @@ def plain_forward(weights, features):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 700), (131, 17), (75, 2001), (203, 600)])
-def test_strips_match_a_plain_convolution(shape):
+@pytest.mark.parametrize("small_products", [False, True])
+def test_strips_match_a_plain_convolution(monkeypatch, shape, small_products):
+    monkeypatch.setattr(convolution, "has_kernels_for_small_products", lambda: small_products)
     rng = np.random.default_rng(0)
     x, kernel = rng.standard_normal((*shape, 5), np.float32), rng.standard_normal((45, 7), np.float32)
-    np.testing.assert_allclose(convolve(Field.of(x), kernel).values, plain_convolution(x, kernel), atol=1e-3)
+    alone = convolve(Field.of(x), kernel).values
+    np.testing.assert_allclose(alone, plain_convolution(x, kernel), atol=1e-3)
+    with ThreadPoolExecutor(3) as pool:
+        np.testing.assert_array_equal(convolve(Field.of(x), kernel, spread=pool.map).values, alone)
 
 
 @pytest.mark.parametrize(("channels", "name"), NETWORKS.items())
