@@ -20,9 +20,9 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
     light = blur(scene, rng.uniform(0.3, 1.3)) ** 2.2 * rng.choice([1.1, 1, 0.6, 0.25])
     raw = (light @ crosstalk.T / balance * sites).sum(axis=2)
 
-    is_phone = rng.random() < 0.36
-    photons = log_uniform(rng, 10, 400) if is_phone else log_uniform(rng, 120, 5000)
-    noisy = (rng.poisson(raw * photons) + rng.normal(0, log_uniform(rng, 0.3, 2.5), raw.shape)) / photons
+    is_phone = rng.random() < 0.5
+    photons = log_uniform(rng, 8, 200) if is_phone else log_uniform(rng, 120, 5000)
+    noisy = (rng.poisson(raw * photons) + rng.normal(0, log_uniform(rng, 0.4, 3), raw.shape)) / photons
     if rng.random() < 0.12:
         noisy += spikes(rng, raw.shape, log_uniform(rng, 2e-4, 3e-3), 0.08, 1)
 

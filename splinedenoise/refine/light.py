@@ -7,7 +7,7 @@ from ..noise.windows import cell_sum, window_sum
 # Light is balanced over this many cells of so many pixels, each way.
 _CELLS, _CELL = 5, 8
 # A mean correction above this many deviations of the noise is no bias: the network has removed a defect.
-GREATEST_BIAS = 0.1
+GREATEST_BIAS = 0.25
 
 
 def added_light(correction: np.ndarray, sigma: np.ndarray) -> np.ndarray:
