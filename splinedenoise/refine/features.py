@@ -24,6 +24,7 @@ _SQUASH = 20
 # Where samples are missing, the spline errs by about this share of the picture's spread, whatever the noise.
 _ERROR_IN_GAPS = 0.15
 # The correction fades on trusted samples as the detail around them passes this many deviations of the noise.
+# It fades sooner where gaps make the unit larger than the noise, since the network errs by a share of the unit.
 _GATE_DEVIATIONS = 10
 # It stays open from this density of strays up, since some of those pass for trusted.
 _GATE_STRAYS = 1 / 30
@@ -102,7 +103,8 @@ def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -
     strength = _block_mean(~fit.exact * sigma * per_unit)
     features += [strength, strength * fine, strength * coarse / 2, 2 * stray**0.5 * _block_mean(contrast * per_unit)]
     features.append(_band_pass(_block_mean(u)) / _block_mean(unit))
-    gate = doubt + stray / _GATE_STRAYS + _GATE_DEVIATIONS * max(coarse, 1) * sigma / (contrast + 1e-12)
+    need = _GATE_DEVIATIONS * max(coarse, 1) * sigma / (contrast + 1e-12) * (sigma * per_unit)
+    gate = doubt + stray / _GATE_STRAYS + need
     return features, np.minimum(gate, 1) * ~fit.exact
 
 
