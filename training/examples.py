@@ -59,6 +59,9 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int) -
         # As when a user gives sigma and a rough lambda.
         smoothing = plan.choice.smoothing * np.exp(rng.normal(0, 1))
         plan = survey(canvas, Settings(penalty, smoothing=smoothing, sigma=plan.noise.sigma * canvas.span))
+    if recipe == "thicket" and rng.random() < 0.3:
+        # The survey reads the noise in a thicket too high, and the network must also meet it at its true strength.
+        plan = survey(canvas, Settings(penalty, sigma=float(np.std(noisy - clean))))
     # The survey does not know of the gaps that removed defects leave.
     samples, noise = canvas.samples(np.s_[:, :]), replace(plan.noise, gaps=plan.noise.gaps * int(rng.integers(2)))
     fits = plan.fit(samples)

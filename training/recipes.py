@@ -11,6 +11,7 @@ from PIL import Image
 from training import cameras, detectors, impulses, specimens
 from training.fields import blur
 from training.scenes import draw_photo, draw_scene
+from training.thickets import draw_thicket
 
 Pair = tuple[np.ndarray, np.ndarray]
 # One picture in this many is held out of training, to judge it by.
@@ -34,10 +35,12 @@ def _load(folder: Path, mode: str, held_out: bool) -> list[Image.Image]:
     return [Image.open(path).convert(mode) for at, path in enumerate(paths) if (at % _HELD_OUT == 1) == held_out]
 
 
-def _in_levels(spoil: Callable[[Generator, np.ndarray], np.ndarray]) -> Callable[..., Pair]:
+def _in_levels(
+    spoil: Callable[[Generator, np.ndarray], np.ndarray], draw: Callable[..., np.ndarray] = draw_scene
+) -> Callable[..., Pair]:
     def recipe(rng: Generator, library: Library, side: int, channels: int) -> Pair:
         top = 255 if rng.random() < 0.85 else 65535
-        clean = np.rint(_with_channels(rng, draw_scene(rng, library.photos, side), channels) * top)
+        clean = np.rint(_with_channels(rng, draw(rng, library.photos, side), channels) * top)
         return clean, np.rint(np.clip(spoil(rng, clean / top), 0, 1) * top).astype(np.uint16)
 
     return recipe
@@ -75,18 +78,19 @@ def _with_channels(rng: Generator, scene: np.ndarray, channels: int) -> np.ndarr
 # Each recipe, with its share of the grey and of the colour examples. It gives a clean and a noisy picture.
 RECIPES: dict[str, tuple[Callable[[Generator, Library, int, int], Pair], float, float]] = {
     "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.41, 0.43),
-    "gaps": (_in_levels(impulses.light_noise), 0.05, 0.03),
+    "gaps": (_in_levels(impulses.light_noise), 0.04, 0.025),
     "random": (_in_levels(impulses.random_values), 0.08, 0.05),
     "smeared": (_in_levels(impulses.smeared_impulses), 0.01, 0.015),
     "clean": (_in_levels(lambda rng, clean: clean), 0.02, 0.02),
     "grain": (_in_levels(cameras.grainy), 0.03, 0.04),
-    "camera": (_camera, 0.04, 0.26),
-    "counts": (_measured(detectors.counter, 0.4), 0.15, 0.05),
+    "camera": (_camera, 0.04, 0.245),
+    "counts": (_measured(detectors.counter, 0.4), 0.14, 0.05),
     "multiplier": (_measured(detectors.multiplier, 0.1), 0.08, 0.02),
     "toned": (_measured(detectors.counted_picture, 0.9), 0.03, 0.02),
     "render": (_measured(detectors.render, 0.9), 0.02, 0.03),
-    "calm": (_measured(detectors.calm_frame, 0), 0.04, 0.025),
-    "mottled": (_measured(detectors.mottled, 0.3), 0.04, 0.01),
+    "calm": (_measured(detectors.calm_frame, 0), 0.03, 0.02),
+    "mottled": (_measured(detectors.mottled, 0.3), 0.03, 0.01),
+    "thicket": (_in_levels(impulses.light_noise, draw_thicket), 0.04, 0.025),
 }
 
 

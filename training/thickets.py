@@ -1,0 +1,45 @@
+"""Pictures that are detail from edge to edge and down to the pixel, as grass, fur and gravel are.
+
+Resampled photographs have little power at the finest scale, so from them alone a network learns that all of it is
+noise. All are float32 on a 0..1 scale, shaped (row, column, 3).
+"""
+
+import numpy as np
+from numpy.random import Generator
+from PIL import Image, ImageDraw
+
+from training.fields import blur, log_uniform, waves
+from training.scenes import draw_photo
+
+
+def draw_thicket(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
+    photo = draw_photo(rng, photos, side)
+    detail = _tangle(rng, side) if rng.random() < 0.65 else _aliased(rng, photos, side)
+    detail = blur(detail[..., None], rng.uniform(0.1, 0.8))[..., 0]
+    detail = (detail - detail.mean()) / (detail.std() + 1e-6)
+    # The surface of each blade or pebble is rough in its turn.
+    detail += rng.uniform(0, 0.3) * np.exp(0.4 * waves(rng, side, 8)) * rng.standard_normal(detail.shape)
+    strength = log_uniform(rng, 0.04, 0.17) * np.exp(rng.uniform(0, 0.5) * waves(rng, side, 90))
+    ground = 0.5 + rng.uniform(0.1, 0.8) * (photo - 0.5)
+    return np.clip(ground + (strength * detail)[..., None] * rng.normal(1, 0.15, 3), 0, 1).astype(np.float32)
+
+
+def _tangle(rng: Generator, side: int) -> np.ndarray:
+    """Strokes that hide each other: thin as hairs or stout as pebbles, combed or lying any way."""
+    size, count = 2 * side, 9000
+    length, width = log_uniform(rng, 2, 20), log_uniform(rng, 1.5, 12)
+    centres = rng.integers(size, size=(count, 2))
+    angles = waves(rng, side, 120)[*(centres // 2).T] + log_uniform(rng, 0.15, 4) * rng.normal(size=count)
+    reaches = length * rng.uniform(0.3, 1.5, (count, 1)) * np.c_[np.cos(angles), np.sin(angles)]
+    ends, widths = np.c_[centres - reaches, centres + reaches], np.ceil(width * rng.uniform(0.3, 1, count)).astype(int)
+    canvas = Image.new("F", (size, size))
+    pen = ImageDraw.Draw(canvas)
+    for line, shade, thickness in zip(ends.tolist(), rng.normal(size=count).tolist(), widths.tolist(), strict=True):
+        pen.line(line, shade, thickness)
+    return np.asarray(canvas.resize((side, side), Image.Resampling.BOX))
+
+
+def _aliased(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
+    """The fine detail of several photographs, at every second pixel."""
+    layers = np.dstack([draw_photo(rng, photos, 2 * side)[::2, ::2, 1] for _ in range(3)])
+    return (layers - blur(layers, rng.uniform(1.5, 5))).sum(axis=2)
