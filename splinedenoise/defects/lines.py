@@ -13,6 +13,7 @@ SHORTEST = 81
 _STEADY, _DEPARTURE = 0.8, 3
 # The lines beside it agree with their outer neighbours to within this share of that. Optics would spread it to them.
 _SHARP = 0.25
+# Rows that are counted together, to rule out most columns cheaply.
 _BLOCK = 8
 
 

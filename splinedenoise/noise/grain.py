@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from . import spectrum, variance
+from . import energies, spectrum
 from .blocks import Filled, block_means, frequencies
+from .energies import FINE, MIDDLE, Blocks, coarse_to_fine
 from .model import NoiseModel
 from .spectrum import Spectrum, estimate_spectrum
-from .variance import FINE, MIDDLE, Blocks, Variance, coarse_to_fine, estimate_variance
+from .variance import Variance, estimate_variance
 from .windows import window_sum
 
 # With fewer good samples than this share, filling mixes the frequencies too much to show a spectrum.
@@ -38,7 +39,7 @@ def estimate_grain(
 
     `exposure` is the share of the variance that survives clipping in each block.
     """
-    side = variance.BLOCK
+    side = energies.BLOCK
     if min(values.shape[-2:]) < side:
         return (Variance.constant(0.0),) * len(values), Spectrum()
     levels, blank = block_means(values * good, side), block_means(blank, side)
@@ -75,22 +76,22 @@ def estimate_grain(
 
 def _on_the_shoulder(values: np.ndarray, step: float) -> np.ndarray:
     """Blocks so near white, and so flat, that they tell nothing of the grain elsewhere."""
-    changes = block_means(np.abs(np.diff(values, append=values[..., -1:])), variance.BLOCK)
-    return (block_means(values, variance.BLOCK) > _SHOULDER) & (changes < _PRESSED * step)
+    changes = block_means(np.abs(np.diff(values, append=values[..., -1:])), energies.BLOCK)
+    return (block_means(values, energies.BLOCK) > _SHOULDER) & (changes < _PRESSED * step)
 
 
 def _band_powers(found: Spectrum) -> np.ndarray:
-    return found.at(np.hypot(*frequencies(variance.BLOCK))) @ variance.BANDS
+    return found.at(np.hypot(*frequencies(energies.BLOCK))) @ energies.BANDS
 
 
 def _spectrum(
     filled: list[Filled], variances: tuple[Variance, ...], usable: np.ndarray, exposure: np.ndarray, noise: NoiseModel
 ) -> tuple[Spectrum, float]:
-    side, ratio = spectrum.BLOCK, spectrum.BLOCK // variance.BLOCK
+    side, ratio = spectrum.BLOCK, spectrum.BLOCK // energies.BLOCK
     planes, good = np.array([part.values for part in filled]), np.array([part.good for part in filled])
     if min(planes.shape[-2:]) < side:
         return Spectrum(), 1.0
-    levels = block_means(planes, variance.BLOCK)
+    levels = block_means(planes, energies.BLOCK)
     expected = np.array([np.square(v.deviation(level)) for v, level in zip(variances, levels, strict=True)])
     deviations = np.sqrt(block_means(expected * exposure, ratio) + np.float32(noise.step**2 / 12))
     usable = (block_means(usable, ratio) == 1).all(axis=0) & (block_means(good, side).mean(axis=0) > _SHOWS_SPECTRUM)
@@ -106,5 +107,5 @@ def blank_areas(values: np.ndarray, good: np.ndarray) -> np.ndarray:
         return np.ones_like(good)
     blank = np.zeros_like(good)
     equal[..., 1:, :] &= values[..., 1:, 1:] == values[..., :-1, 1:]
-    blank[..., 1:] = window_sum(equal, variance.BLOCK + 1) == (variance.BLOCK + 1) ** 2
+    blank[..., 1:] = window_sum(equal, energies.BLOCK + 1) == (energies.BLOCK + 1) ** 2
     return blank

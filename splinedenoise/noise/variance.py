@@ -9,23 +9,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from .blocks import Filled, averaging, block_means, calmest_bright_lines, coefficients, frequencies
+from .energies import BAND_SIZES, BLOCK, FINE, LINES_QUANTILE, Blocks
 from .laws import Points, simplest_law
-from .windows import window_sum
 
-BLOCK = 8
-# The coarse, middle and fine bands lie between these sums of a coefficient's row and column.
-_BAND_ORDERS = (0, 4, 8, 2 * BLOCK)
-# A block needs this share of a typical block's good samples.
-_FULL_ENOUGH = 0.5
 # Brightness is cut into this many equal shares of the blocks, and again into as many equal parts of its root.
 _BINS = 6
 # Samples at one brightness: fewer measure the variance to no better than a quarter.
 _FEWEST_SAMPLES = 320
 # Blocks are calm up to this many times the energy at this quantile. That admits most blocks of pure noise.
 _CALM, _CALMEST = 1.5, 0.1
-# The share of the blocks in which two bands are compared.
-_CALM_QUARTER = 0.25
 _FEWEST_CALM = 4
 # More are admitted while the two bands agree with noise to within this share. Few photons make blocks lumpy, but the
 # mean energy may not rise by more than this factor.
@@ -41,15 +33,13 @@ _FALL, _MOST_LEAK = 1.1, 0.35
 _LEAST_NOISE = 1 / 3
 # This share of what is in doubt is taken off white noise, because to smooth texture away is the greater harm.
 _DISCOUNT = 0.3
-# Print leaves no block calm, but many a row or column. In noise, at this quantile of the blocks, the calmest has this
-# share of the variance. If that accounts for under the third share of what the blocks show, the rest is print.
-_LINES_QUANTILE, _CALMEST_LINE, _PRINTED = 0.25, 0.22, 0.3
+# Print leaves no block calm, but many a row or column. If the calmest lines account for under this share of what the
+# blocks show, the rest is print.
+_PRINTED = 0.3
 # Texture hides random values. For each unit of their density, they may be this share of what is measured.
 _HIDDEN_STRAYS = 2
 # Relative errors of a point that no number of samples removes: always, and as a share of the correction for clipping.
 _LAW_ERROR, _CLIPPING_ERROR = 0.05, 0.6
-# A block's brightness is its own, not its neighbours', where they differ by this many standard errors.
-_STANDS_OUT = 3
 # The variance grows if it is this many times larger at the mean brightness than at the least.
 _GROWTH = 1.4
 # No sigma above this share of the range can be told from impulses.
@@ -99,63 +89,6 @@ class Variance:
         return replace(self, values=values, mean=factor * self.mean, slope=factor * self.slope, points=points)
 
 
-@dataclass(frozen=True)
-class Blocks:
-    """The blocks of one channel that can show its noise. `energy` is (block, band), from coarse to fine.
-
-    `rank` orders them by brightness, and unlike their `level` does not follow their own noise.
-    `around` is the neighbours' energy, `response` that of unit white noise, and `exposure` the share of the variance
-    that clipping leaves. `share` of a block's samples are good. `line` is the variance in its calmest row or column,
-    and `white_line` the same for unit white noise.
-    """
-
-    level: np.ndarray
-    rank: np.ndarray
-    energy: np.ndarray
-    around: np.ndarray
-    response: np.ndarray
-    exposure: np.ndarray
-    share: np.ndarray
-    line: np.ndarray
-    white_line: np.ndarray
-
-    @classmethod
-    def of(cls, filled: Filled, usable: np.ndarray, exposure: np.ndarray) -> "Blocks":
-        """`usable` and `exposure` are given for each block."""
-        energy = np.square(coefficients(filled.values, BLOCK)) @ BANDS
-        response, line = np.ones_like(energy), calmest_bright_lines(filled.values, BLOCK)
-        white_line = np.full_like(line, _CALMEST_LINE)
-        if filled.white is not None:
-            response = np.square(coefficients(filled.white, BLOCK)) @ BANDS
-            white_line = calmest_bright_lines(filled.white, BLOCK)
-        share = block_means(filled.good, BLOCK)
-        usable = usable & (share > 0)
-        usable &= share >= _FULL_ENOUGH * (np.median(share[usable]) if usable.any() else 0)
-
-        def neighbours(field: np.ndarray) -> np.ndarray:
-            return np.maximum(window_sum(field * usable, 3) - field * usable, 0)
-
-        seen = neighbours(exposure * share)
-        around = np.stack([neighbours(band) for band in np.moveaxis(energy, -1, 0)], axis=-1)
-        around = np.where(seen[..., None] > 0, around / (seen[..., None] + 1e-9), energy)
-        level = block_means(filled.values, BLOCK)
-        nearby = neighbours(level - level.min()) / np.maximum(neighbours(np.ones_like(level)), 1) + level.min()
-        chance = _STANDS_OUT / BLOCK * np.sqrt((energy[..., MIDDLE] + around[..., MIDDLE]) / 2)
-        rank = np.where(np.abs(level - nearby) > chance, level, nearby)
-        parts = level, rank, energy, around, response, exposure, share, line, white_line
-        return cls(*(part[usable].astype(float) for part in parts))
-
-
-def _bands() -> np.ndarray:
-    order = 2 * BLOCK * np.add(*frequencies(BLOCK))
-    return averaging(*((low < order) & (order <= high) for low, high in pairwise(_BAND_ORDERS)))
-
-
-BANDS = _bands()
-_BAND_SIZES = np.count_nonzero(BANDS, axis=0)
-MIDDLE, FINE = 1, 2
-
-
 def estimate_variance(
     blocks: Blocks, band: int, power: np.ndarray, step: float, brightest: float, stray: float
 ) -> Variance:
@@ -183,13 +116,6 @@ def estimate_variance(
     slope = float(np.polyfit(level, np.interp(level, levels, values), 1, w=1 / error)[0])
     grows = bool(slope > 0 and (middle > _GROWTH * darkest or (bright > _GROWTH * darkest and bright >= middle)))
     return Variance(tuple(levels.tolist()), tuple(values.tolist()), mean, slope, grows, points)
-
-
-def coarse_to_fine(blocks: Blocks) -> float:
-    """The middle band's energy over the fine band's, in the blocks that are calmest in the coarse one."""
-    calm = blocks.energy[:, 0] <= np.quantile(blocks.energy[:, 0], _CALM_QUARTER)
-    energy = blocks.energy[calm].sum(axis=0) / blocks.response[calm].sum(axis=0) + 1e-30
-    return float(energy[MIDDLE] / energy[FINE])
 
 
 def _bins(blocks: Blocks) -> list[np.ndarray]:
@@ -227,7 +153,7 @@ def _measure(blocks: Blocks, part: np.ndarray, band: int, ratio: float) -> tuple
     uneven = max(energy[max(last, int(_WIDER * len(part)))] - energy[last], 0)
     calm = ranked[: last + 1]
     share, exposure = blocks.share[calm].mean(), blocks.exposure[calm].mean()
-    chance = 2 * (2 - share) / (_BAND_SIZES[band] * len(calm) * share)
+    chance = 2 * (2 - share) / (BAND_SIZES[band] * len(calm) * share)
     error = np.sqrt(chance + _LAW_ERROR**2 + (_CLIPPING_ERROR * (1 - exposure)) ** 2)
     noise = max(energy[last] - leak * texture, _LEAST_NOISE * energy[last])
     if (between := _between_print(blocks, part)) < _PRINTED * means[last, FINE]:
@@ -239,5 +165,5 @@ def _between_print(blocks: Blocks, part: np.ndarray) -> float:
     """The variance in the blocks' calmest lines, if those are far calmer than the rest of them; otherwise infinity."""
     line, fine = blocks.line[part], blocks.energy[part, FINE] / (blocks.response[part, FINE] + 1e-12)
     measures = line / blocks.exposure[part], (line + 1e-30) / (fine + 1e-30), blocks.white_line[part]
-    variance, share, white = np.quantile(measures, _LINES_QUANTILE, axis=1)
+    variance, share, white = np.quantile(measures, LINES_QUANTILE, axis=1)
     return float(variance / white) if share < _PRINTED * white else np.inf

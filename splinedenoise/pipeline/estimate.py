@@ -9,13 +9,14 @@ from ..defects.forecast import MANY_WARM
 from ..defects.plateaus import clipped_strokes, saturated_areas
 from ..defects.strays import FEW_STRAYS, weigh_strays
 from ..noise.densities import estimate_densities
+from ..noise.energies import BLOCK
 from ..noise.grain import blank_areas, estimate_grain
 from ..noise.likelihood import ends_among_photons
 from ..noise.model import Impulses, NoiseModel, Samples
 from ..noise.photons import find_quantum, first_count, zeros_are_counts
 from ..noise.pulses import pulse_height
 from ..noise.spectrum import Spectrum
-from ..noise.variance import BLOCK, Variance
+from ..noise.variance import Variance
 from ..noise.windows import cell_sum
 
 # Above each of these densities, a search that expects so many strays finds still more.

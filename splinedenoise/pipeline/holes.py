@@ -15,8 +15,10 @@ from ..spline.penalties import Penalty
 from ..spline.problem import Problem
 from .canvas import Canvas, Window
 
-_CELL = 16
-_DEEPEST_CELLS = 4
+# Pixels across a cell of the coarse spline, which stands in for data further than so many cells from any.
+_CELL, _DEEPEST_CELLS = 16, 4
+# Its lambda, at which it nearly interpolates, and the solver's error as a share of the range.
+_SMOOTHING, _TOLERANCE = 0.01, 1e-5
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Holes:
         if anchored.any():
             penalty = Penalty("gradient", Mesh.of_pixels(weights.shape[1:]))
             for means, weight in zip(backdrop, weights / _CELL**2, strict=True):
-                means[:] = Problem(means, weight, penalty).solve(0.01, 1e-5).reshape(means.shape)
+                means[:] = Problem(means, weight, penalty).solve(_SMOOTHING, _TOLERANCE).reshape(means.shape)
         return cls(anchored, backdrop, _depth((weights == 0) & ~anchored).max(axis=0))
 
     def extra_margin(self, core: Window) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .problem import Problem
 
+# The factor in lambda from one step of the search to the next.
 _RATIO = 2.5
 
 

@@ -13,6 +13,10 @@ from .solver import System, dot
 # Hutchinson's estimate averages over the samples, so few samples need several probes.
 _PROBED_SAMPLES = 10_000
 _MOST_PROBES = 24
+# The solver's error in a probe's response, in the probe's own units: on the nodes, and among scattered samples.
+_PROBE_ERROR, _SCATTERED_PROBE_ERROR = 0.06, 1e-3
+# Beyond this stiffness the solver's error falls with its root, but to no less than this share.
+_STIFF, _MOST_CARE = 50, 0.03
 
 
 def gram_of(basis: sparse.csr_array, weights: np.ndarray) -> sparse.csr_array:
@@ -82,7 +86,8 @@ class Problem:
         """`e'(I - H)e` for a probe e, as the minimum of the functional: its error is the solver's squared."""
         probe, root = self._probes[index], np.sqrt(self.weights)
         rhs = self._to_nodes(root * probe)
-        tolerance = (0.06 * self._care(smoothing) if self.basis is None else 1e-3) / float(root.max())
+        error = _PROBE_ERROR * self._care(smoothing) if self.basis is None else _SCATTERED_PROBE_ERROR
+        tolerance = error / float(root.max())
         u = self._responses[index] = system.solve(rhs, self._responses.get(index, np.zeros_like(rhs)), tolerance)
         residuals = probe - root * self._to_samples(u)
         return dot(residuals, residuals) + smoothing * dot(u, self.penalty.apply(u))
@@ -90,7 +95,7 @@ class Problem:
     def _care(self, smoothing: float) -> float:
         """A stiff spline has few degrees of freedom, so GCV weighs small differences, and needs closer solves."""
         stiffness = smoothing * self.penalty.diagonal / float(self.weights.mean())
-        return 1 if self.basis is not None else max((50 / max(stiffness, 50)) ** 0.5, 0.03)
+        return 1 if self.basis is not None else max((_STIFF / max(stiffness, _STIFF)) ** 0.5, _MOST_CARE)
 
     @property
     def _presence(self) -> np.ndarray:

@@ -44,4 +44,4 @@ def without_ghosts(together: np.ndarray, own: Fit, stack: StackPlan) -> np.ndarr
 
 
 def _side(samples: float, stack: StackPlan) -> int:
-    return round((samples / max(stack.plan.noise.impulses.spared, 0.05)) ** 0.5) | 1
+    return round((samples / stack.spared) ** 0.5) | 1

@@ -16,6 +16,8 @@ from ..removal import with_offsets
 
 # Gaps keep this share of the mean weight, tied to the frame's own spline, so that the fast solver serves everywhere.
 GAP_WEIGHT = 2e-3
+# Windows and overlaps widen as samples grow scarce, until this share is left.
+SCARCEST = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class StackPlan:
     together: Slack = Slack(1, 1)
     own_noise: float = 1.0
     unrest: float = 0.0
+
+    @property
+    def spared(self) -> float:
+        return max(self.plan.noise.impulses.spared, SCARCEST)
 
     def penalty(self, shape: tuple[int, ...]) -> Penalty:
         settings = self.plan.settings

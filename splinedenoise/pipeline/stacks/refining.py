@@ -14,7 +14,7 @@ from ..fitting import find_cliffs
 from ..restoring import refined
 from ..tiles import cut_tiles
 from .layers import held, wide_gaps
-from .plan import StackPlan
+from .plan import SCARCEST, StackPlan
 
 # With fewer samples missing than this share, a spline hardly depends on where the gaps fell.
 _FEW_MISSING = 0.05
@@ -106,7 +106,7 @@ def _averaged(fit: Fit, spline: np.ndarray, chains: Chains, drifts: Sequence[Dri
 
 
 def without_flicker(before: np.ndarray, own: np.ndarray, after: np.ndarray, stack: StackPlan) -> np.ndarray:
-    share = stack.own_noise / max(1 - _missing(stack), 0.05)
+    share = stack.own_noise / max(1 - _missing(stack), SCARCEST)
     return steadied(before, own, after, np.float32(share) * np.square(stack.plan.noise.deviation(own)))
 
 

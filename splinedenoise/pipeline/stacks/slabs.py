@@ -72,7 +72,7 @@ class Slabs(Generic[Kind]):
     def __init__(self, frames: Frames[Kind], stack: StackPlan, spread: Callable[..., list[Any]]) -> None:
         self._frames, self._stack, self._spread, self._refines = frames, stack, spread, frames.settings.refine
         self._held: dict[int, _Frame[Kind]] = {}
-        reach = 2 + 4 * (stack.choice.smoothing * stack.weight / max(stack.plan.noise.impulses.spared, 0.05)) ** 0.5
+        reach = 2 + 4 * (stack.choice.smoothing * stack.weight / stack.spared) ** 0.5
         self._overlap = _WIDEST_OVERLAP if self._refines else min(math.ceil(reach), _WIDEST_OVERLAP)
 
     def edges(self) -> list[int]:
