@@ -12,6 +12,7 @@ from splinedenoise.pipeline.canvas import Canvas
 from splinedenoise.pipeline.plan import Plan
 from splinedenoise.pipeline.settings import Settings
 from splinedenoise.pipeline.survey import survey
+from splinedenoise.refine.correction import refine_planes
 from splinedenoise.refine.features import describe
 from training.fields import log_uniform
 from training.impulses import draw_gaps
@@ -22,8 +23,8 @@ _LEAST_ERROR, _LEAST_ERROR_IN_NOISE = 0.007, 0.1
 # Noise that is between so many times stronger than the survey found turns, by degrees, into part of the picture.
 _OVERLOOKED = (2.5, 4)
 _WITHIN_A_DEVIATION = 0.68
-# As `--strength` grows, the target gives way to the spline by up to this share.
-_YIELD = 0.6
+# The recipes whose noise `--sigma` describes.
+_WHITE = ("impulses", "gaps", "thicket")
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,19 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int) -
     canvas = Canvas.of(noisy, draw_gaps(rng, (side, side)) if recipe == "gaps" or rng.random() < 0.03 else None)
     penalty = str(rng.choice(["mixed", "gradient", "biharmonic"], p=[0.92, 0.04, 0.04]))
     plan = survey(canvas, Settings(penalty))
-    if told := _told(rng, recipe, plan, float(np.std(noisy - clean))):
+    exaggerated = _exaggerated(rng, recipe, plan)
+    if told := exaggerated or _told(rng, recipe, plan, float(np.std(noisy - clean))):
         plan = survey(canvas, Settings(penalty, **told))
-    fits, strength = plan.fit(canvas.samples(np.s_[:, :])), plan.settings.strength
+    fits = plan.fit(canvas.samples(np.s_[:, :]))
     # The survey does not know of the gaps that removed defects leave.
-    noise = replace(plan.noise.stronger(strength), gaps=plan.noise.gaps * int(rng.integers(2)))
+    noise = replace(plan.noise.stronger(plan.settings.strength), gaps=plan.noise.gaps * int(rng.integers(2)))
     low, high = ((end - canvas.low) / canvas.span for end in canvas.extremes)
     planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
     splines = np.array([fit.spline for fit in fits]).clip(low, high)
     planes += _overlooked(planes, Fit.stacked(fits), noise) * (splines - planes)
-    planes += _YIELD * (1 - 1 / strength) * (splines - planes)
+    if exaggerated:
+        # The clean picture would teach it to pass noise that is weaker than stated. It keeps its smooth answer instead.
+        planes = refine_planes(fits, noise).clip(low, high)
     # The worst samples are left out, or one missed firefly would make all other errors look like nothing.
     errors = np.sort(np.square((planes - splines) * _evenness(splines, noise)), axis=None)[: -planes.size // 1000]
     least = _LEAST_ERROR * noise.spread
@@ -77,18 +81,24 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int) -
     return Example(planes, fits, noise, (low, high), float(np.sqrt(errors.mean() + least**2)))
 
 
+def _exaggerated(rng: Generator, recipe: str, plan: Plan) -> dict[str, Any]:
+    """Now and then, options that overstate the noise, from a user who wants a smoother picture."""
+    chance, times = rng.random(), log_uniform(rng, 1.4, 3 if rng.random() < 0.7 else 12)
+    if chance < 0.06:
+        return {"strength": times}
+    return {"sigma": plan.noise.sigma * plan.canvas.span * times} if recipe in _WHITE and chance < 0.12 else {}
+
+
 def _told(rng: Generator, recipe: str, plan: Plan, true_sigma: float) -> dict[str, Any]:
-    """A user's options, now and then. A network that meets none learns to judge the noise alone, and ignores them."""
+    """Now and then, a user's other options. A network that meets none learns to judge the noise alone."""
     sigma, chance = plan.noise.sigma * plan.canvas.span, rng.random()
-    if recipe in ("impulses", "gaps", "thicket") and chance < 0.08:
+    if recipe in _WHITE and chance < 0.08:
         # The picture has a grain of its own, which is to stay.
         return {"sigma": sigma / log_uniform(rng, 3, 8)}
     if recipe == "impulses" and chance < 0.13:
         return {"sigma": sigma, "smoothing": plan.choice.smoothing * np.exp(rng.normal(0, 1))}
-    if recipe == "thicket":
-        # The survey reads the noise in a thicket too high, and the network must also meet it at its true strength.
-        return {"sigma": true_sigma} if chance < 0.4 else {}
-    return {"strength": rng.uniform(1.7, 3)} if chance > 0.96 else {}
+    # The survey reads the noise in a thicket too high, and the network must also meet it at its true strength.
+    return {"sigma": true_sigma} if recipe == "thicket" and chance < 0.7 else {}
 
 
 def _overlooked(clean: np.ndarray, fit: Fit, noise: NoiseModel) -> np.ndarray:
