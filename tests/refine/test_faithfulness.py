@@ -1,0 +1,59 @@
+"""What the networks must neither invent nor wipe."""
+
+import numpy as np
+import pytest
+from pictures import CAMERA, CHELSEA, COLOUR, GREY, blobs, blur, corrupt, rms
+
+from splinedenoise import denoise
+
+
+@pytest.mark.parametrize("width", [1, 1.5, 2])
+def test_wide_grain_comes_out_no_worse_than_from_the_spline(width):
+    grain = blur(np.random.default_rng(5).normal(size=(256, 256)), width)
+    clean = 100 * blur(blobs(side=256), 2)
+    noisy = clean + 10 * grain / grain.std()
+    assert rms(denoise(noisy).image - clean) < 1.02 * rms(denoise(noisy, penalty="mixed").image - clean)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_fine_even_pattern_far_above_the_noise_stays(channels):
+    pattern = np.tanh(15 * blur(np.random.default_rng(1).normal(size=(192, 192)), 1.2))
+    clean = np.dstack([128 + 15 * pattern * (np.arange(192) > 80)] * channels)
+    assert rms(denoise(corrupt(clean, 2)).image - clean) < 2
+
+
+def test_detail_from_edge_to_edge_stays_where_sigma_is_given():
+    clean = np.tile(CAMERA[400:496, 320:416] * 1.0, (2, 2)) + GREY[:192, :192] / 4
+    noisy = clean + np.random.default_rng(2).normal(0, 3, clean.shape)
+    spline = denoise(noisy, sigma=3, penalty="mixed").image
+    assert rms(denoise(noisy, sigma=3).image - clean) < 1.1 * rms(spline - clean)
+
+
+@pytest.mark.parametrize(("photo", "levels"), [(GREY[..., None], 1.5), (COLOUR, 3.5)], ids=["grey", "colour"])
+def test_a_sky_in_heavy_noise_gains_no_hairlines(photo, levels):
+    sky = np.zeros(photo.shape) + np.linspace(100, 130, len(photo))[:, None, None]
+    result = denoise(corrupt(np.hstack([photo, sky]), 50, 0.25)).image.astype(float)
+    assert np.quantile(np.abs(result - blur(result, 2))[8:-8, photo.shape[1] + 24 : -8], 0.999) < levels
+
+
+def test_a_line_one_pixel_wide_keeps_its_brightness():
+    clean = np.full((128, 128), 60.0)
+    clean[40], clean[:, 90] = 200, 200
+    line = denoise(corrupt(clean, 10)).image[clean > 100]
+    assert line.mean() == pytest.approx(200, rel=0.02)
+    assert line.min() > 0.9 * 200
+
+
+def test_good_samples_between_impulses_stay_nearly_as_they_are():
+    noisy = corrupt(CHELSEA[:192, :192], 0, 0.25)
+    good = (noisy > 0) & (noisy < 255)
+    assert rms((denoise(noisy).image - noisy.astype(float))[good]) < 1
+
+
+@pytest.mark.parametrize("photo", [GREY, COLOUR], ids=["grey", "colour"])
+@pytest.mark.parametrize("options", [{"sigma": 60}, {"strength": 4}])
+def test_overstated_noise_gives_a_smoother_picture(photo, options):
+    noisy = corrupt(photo, 15)
+    plain, smooth = denoise(noisy).image.astype(float), denoise(noisy, **options).image.astype(float)
+    assert rms(smooth - noisy) > 1.1 * rms(plain - noisy)
+    assert rms(np.diff(smooth, axis=0)) < rms(np.diff(plain, axis=0))
