@@ -68,12 +68,13 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int) -
     # The survey does not know of the gaps that removed defects leave.
     noise = replace(plan.noise.stronger(plan.settings.strength), gaps=plan.noise.gaps * int(rng.integers(2)))
     low, high = ((end - canvas.low) / canvas.span for end in canvas.extremes)
-    planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
     splines = np.array([fit.spline for fit in fits]).clip(low, high)
-    planes += _overlooked(planes, Fit.stacked(fits), noise) * (splines - planes)
     if exaggerated:
         # The clean picture would teach it to pass noise that is weaker than stated. It keeps its smooth answer instead.
         planes = refine_planes(fits, noise).clip(low, high)
+    else:
+        planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
+        planes += _overlooked(planes, Fit.stacked(fits), noise) * (splines - planes)
     # The worst samples are left out, or one missed firefly would make all other errors look like nothing.
     errors = np.sort(np.square((planes - splines) * _evenness(splines, noise)), axis=None)[: -planes.size // 1000]
     least = _LEAST_ERROR * noise.spread
