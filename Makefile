@@ -10,8 +10,9 @@ demo: $(VENV)/.installed
 	$(BIN)/splinedenoise denoise demo/noisy.png demo/out.png --penalty mixed
 	$(BIN)/splinedenoise psnr sample_images/camera.png demo/out.png
 
+# The tests run side by side, so threads in the linear algebra would only compete with them.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
