@@ -11,7 +11,7 @@ from splinedenoise.files.atomic import atomic_write
 from splinedenoise.refine.correction import NETWORKS
 from training.examples import Crop, Example, cut_crop, make_example
 from training.loss import loss_of, validate, validation_crops
-from training.model import Refiner
+from training.model import HAS_BFLOAT16, Refiner
 from training.muon import Muon
 from training.recipes import Library, draw_recipe
 
@@ -19,13 +19,14 @@ CHANNELS = {name: channels for channels, name in NETWORKS.items()}
 POOL, FIRST_POOL = 800, 100
 # A fresh example costs about as much as one step for each of its channels.
 STEPS_PER_EXAMPLE = {1: 3, 3: 6}
-CROPS, SIDE = 6, 96
+CROPS, SIDE = 8, 96
 WARM_UP_STEPS = 200
 # The rate falls to nothing over this last share of the leg.
 COOLING = 0.8
 CHECKPOINT_STEPS, VALIDATION_STEPS = 250, 2000
-# Each crop's gradient is cut to this norm. One of a nearly solved picture can be a hundred times a typical one.
-_GREATEST_GRADIENT = 3
+# The gradient of a nearly solved picture can be a hundred times a typical one. So each crop's is cut to the first norm
+# in the last layer, where that is cheap to tell, and a whole step's to the second.
+_GREATEST_GRADIENT, _GREATEST_STEP_GRADIENT = 0.9, 2
 # Adam's learning rate, as a share of Muon's.
 _LAST_LAYER_RATE = 0.05
 
@@ -81,19 +82,25 @@ class Leg:
     def _learn(self, crops: list[Crop], rate: float) -> float:
         self._muon.param_groups[0]["lr"], self._adam.param_groups[0]["lr"] = rate, _LAST_LAYER_RATE * rate
         self._model.zero_grad()
-        loss = float(np.mean([self._add_gradient(crop) for crop in crops]))
+        with torch.autocast("cpu", enabled=HAS_BFLOAT16):
+            hidden = self._model.body(torch.from_numpy(np.array([crop.features for crop in crops])))
+        losses, pulls = zip(*map(self._judge, hidden.detach(), crops), strict=True)
+        hidden.backward(torch.stack(pulls))
+        torch.nn.utils.clip_grad_norm_(self._model.parameters(), _GREATEST_STEP_GRADIENT, error_if_nonfinite=True)
         self._muon.step()
         self._adam.step()
-        return loss
+        return float(np.mean(losses))
 
-    def _add_gradient(self, crop: Crop) -> float:
-        layers, loss = list(self._model.parameters()), loss_of(self._model, crop)
-        gradients = torch.autograd.grad(loss, layers)
-        norm = float(torch.nn.utils.get_total_norm(gradients, error_if_nonfinite=True))
-        share = _GREATEST_GRADIENT / max(norm, _GREATEST_GRADIENT) / CROPS
-        for layer, gradient in zip(layers, gradients, strict=True):
-            layer.grad = gradient * share if layer.grad is None else layer.grad.add_(gradient, alpha=share)
-        return loss.item()
+    def _judge(self, hidden: torch.Tensor, crop: Crop) -> tuple[float, torch.Tensor]:
+        """Add one crop's share to the last layer's gradient. Gives its loss, and its pull on the layers before."""
+        last, hidden = self._model.layers["last"], hidden.requires_grad_()
+        with torch.autocast("cpu", enabled=HAS_BFLOAT16):
+            output = self._model.head(hidden[None])[0]
+        loss = loss_of(output, crop)
+        gradient, pull = torch.autograd.grad(loss, (last, hidden))
+        share = _GREATEST_GRADIENT / max(float(gradient.norm()), _GREATEST_GRADIENT) / CROPS
+        last.grad = gradient * share if last.grad is None else last.grad.add_(gradient, alpha=share)
+        return loss.item(), pull * share
 
     def _save(self, spent: dict[str, float], check: Crop) -> None:
         with atomic_write(self._checkpoint) as file:
