@@ -94,8 +94,12 @@ def weigh_strays(
         trust = usable / (1 + forecast.odds_against(impulses))
         if learn and not is_crowded and _rounds(impulses, float(np.median(forecast.scale.ravel()[::_STRIDE]))) == 1:
             break
-    # The odds are squared, because a little trust in each of many hot pixels would add up to light.
-    return trust**2 / (trust**2 + (1 - trust) ** 2), forecast, impulses
+    return firmed(trust), forecast, impulses
+
+
+def firmed(trust: np.ndarray) -> np.ndarray:
+    """With its odds squared, because a little trust in each of many hot pixels would add up to light."""
+    return trust**2 / (trust**2 + (1 - trust) ** 2)
 
 
 def _density(impulses: Impulses) -> float:

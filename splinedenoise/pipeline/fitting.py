@@ -5,11 +5,12 @@ is the mean of the tail that was cut off. Then it fits the ordinary weighted spl
 noisy they are, because only then do the residuals sum to zero, which keeps the light.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..defects.plateaus import clipped_strokes, find_plateaus
+from ..defects.review import review_strays
 from ..defects.strays import LEAST_DENSITY, find_strays
 from ..noise.likelihood import Fit, expect_ends
 from ..noise.model import NoiseModel, Samples
@@ -96,6 +97,13 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
         cliffs = find_cliffs(values, trust, noise, smooth.penalty)
     u = smooth(values, trust, cliffs, u)
     return Fit(u, np.where(samples.known, values, u), trust, exact, samples.inner)
+
+
+def refit_plane(fit: Fit, picture: np.ndarray, noise: NoiseModel, smooth: Smoother) -> Fit:
+    """The fit with its strays judged again, against a better `picture` than its spline."""
+    trust = review_strays(fit, picture, noise)
+    u = smooth(fit.values, trust, find_cliffs(fit.values, trust, noise, smooth.penalty), fit.spline)
+    return replace(fit, spline=u, trust=trust)
 
 
 def fit_trusted(samples: Samples, trusted: np.ndarray, smooth: Smoother, noise: NoiseModel | None) -> Fit:

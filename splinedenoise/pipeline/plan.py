@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..defects.review import WORTH_A_REVIEW
 from ..defects.stars import find_mosaic_stars
 from ..machine import Spread
 from ..noise.likelihood import Fit
@@ -13,7 +14,7 @@ from ..spline.gcv import Choice
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
 from .canvas import Canvas, Window
-from .fitting import Smoother, fit_plane, fit_trusted
+from .fitting import Smoother, fit_plane, fit_trusted, refit_plane
 from .removal import LABELS, REACH, label_defects
 from .settings import Settings
 
@@ -56,7 +57,14 @@ class Plan:
     @property
     def reach(self) -> float:
         """How many pixels away a sample still affects the result."""
-        return _NETWORK_REACH + self.decay if self.settings.refine else self.fit_reach
+        if not self.settings.refine:
+            return self.fit_reach
+        return _NETWORK_REACH + (self.fit_reach if self.reviews_strays else self.decay)
+
+    @property
+    def reviews_strays(self) -> bool:
+        """Whether they are judged again against the refined picture."""
+        return self.settings.refine and self.noise.impulses.stray >= WORTH_A_REVIEW
 
     @property
     def trial_tolerance(self) -> float:
@@ -120,6 +128,13 @@ class Plan:
 
         channels = range(len(samples.values))
         return list((spread if len(channels) > 1 else map)(one, channels))
+
+    def refit(self, fits: list[Fit], planes: np.ndarray) -> list[Fit]:
+        """The splines again, with the strays judged against the refined `planes`."""
+        return [
+            refit_plane(fit, plane, self.noise[channel], self.smoother(plane.shape, channel))
+            for channel, (fit, plane) in enumerate(zip(fits, planes, strict=True))
+        ]
 
 
 def trusted_by_rule(samples: Samples, settings: Settings) -> np.ndarray:

@@ -70,6 +70,8 @@ def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None, spr
 def _restore_planes(samples: Samples, plan: Plan, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
     """A tile's restored planes, and the trust in each sample."""
     fits = plan.fit(samples, spread)
+    if plan.reviews_strays:
+        fits = plan.refit(fits, refine_planes(fits, plan.noise, spread=spread))
     planes = refined(fits, plan, spread=spread) if plan.settings.refine else np.array([fit.spline for fit in fits])
     np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
     return planes, np.array([fit.trust for fit in fits])
