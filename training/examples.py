@@ -116,6 +116,10 @@ def _evenness(splines: np.ndarray, noise: NoiseModel) -> np.ndarray:
 
 
 def cut_crop(rng: Generator, example: Example, side: int) -> Crop:
+    return crop_of(cut_example(rng, example, side))
+
+
+def cut_example(rng: Generator, example: Example, side: int) -> Example:
     """From anywhere in the example, turned and flipped at random."""
     top, left = rng.integers(example.clean.shape[1] - side + 1, size=2)
     rows, columns, transposed = rng.choice([1, -1], 3)
@@ -124,9 +128,13 @@ def cut_crop(rng: Generator, example: Example, side: int) -> Crop:
         part = plane[top : top + side, left : left + side][::rows, ::columns]
         return np.ascontiguousarray(part.T if transposed > 0 else part)
 
-    fits = [fit.map(cut) for fit in example.fits]
+    clean = np.array([cut(plane) for plane in example.clean])
+    return replace(example, clean=clean, fits=[fit.map(cut) for fit in example.fits])
+
+
+def crop_of(example: Example) -> Crop:
+    fits, clean, bounds = example.fits, example.clean, np.reshape(example.bounds, (2, 1, 1, 1))
     seen, splines = describe(fits, example.noise), np.array([fit.spline for fit in fits])
-    clean, bounds = np.array([cut(plane) for plane in example.clean]), np.reshape(example.bounds, (2, 1, 1, 1))
     exact, trust = np.array([fit.exact for fit in fits]), np.array([fit.trust for fit in fits])
     light_share = seen.sigma * seen.gate * (not example.noise.is_cut_off)
     weight = _evenness(splines, example.noise) / example.error * ~exact

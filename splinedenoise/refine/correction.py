@@ -12,6 +12,7 @@ from ..noise.model import NoiseModel
 from .features import describe
 from .light import added_light
 from .network import Weights, forward
+from .waves import Windows, restored_waves
 
 NETWORKS = {1: "grey", 3: "colour"}
 
@@ -28,8 +29,12 @@ def refine_planes(
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
         seen = describe(fits[group], noise[group], None if left is None else left[group])
-        correction = forward(packaged_weights(NETWORKS[together]), seen.features, spread)
-        correction = seen.gate * seen.unit * correction[:, : planes.shape[1], : planes.shape[2]]
+        scale, inside = seen.gate * seen.unit, np.s_[..., : planes.shape[1], : planes.shape[2]]
+        correction = scale * forward(packaged_weights(NETWORKS[together]), seen.features, spread)[inside]
+        if noise.spectrum.is_white:
+            # Wide grain has waves of its own.
+            windows = Windows.of(fits[group], planes[group] + correction, seen, noise.impulses.stray)
+            correction += scale * restored_waves(packaged_weights(f"{NETWORKS[together]}-waves"), windows, spread)[inside]
         if not noise.is_cut_off:
             # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
             correction -= added_light(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)

@@ -80,9 +80,12 @@ def _squashed(features: list[np.ndarray]) -> np.ndarray:
     result = np.empty((*features[0].shape, len(features)), np.float32)
     for rows in row_bands(result.shape):
         band = np.array([plane[rows] for plane in features], np.float32)
-        band /= np.sqrt(1 + np.square(band * np.float32(1 / _SQUASH)))
-        result[rows] = np.moveaxis(band, 0, -1)
+        result[rows] = np.moveaxis(levelled_off(band), 0, -1)
     return result
+
+
+def levelled_off(units: np.ndarray) -> np.ndarray:
+    return units / np.sqrt(1 + np.square(units * np.float32(1 / _SQUASH)))
 
 
 def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -> tuple[list[np.ndarray], np.ndarray]:
