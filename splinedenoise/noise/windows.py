@@ -81,6 +81,12 @@ def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
     return np.sum([rows[..., shift::side] for shift in range(side)], axis=0)
 
 
+def from_cells(cells: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Smooth planes of that `shape` through the values of cells, whose `side` is even."""
+    steps = framed(cells, 1).repeat(side, axis=-1).repeat(side, axis=-2)
+    return window_sum(steps, side + 1)[..., side : side + shape[0], side : side + shape[1]] / (side + 1) ** 2
+
+
 def label(marked: np.ndarray) -> np.ndarray:
     """A number from 1 for each group of marked samples that touch, sideways or diagonally."""
     from scipy import ndimage

@@ -9,6 +9,7 @@ import numpy as np
 from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
+from .blotches import blotches
 from .features import describe
 from .light import added_light
 from .network import Weights, forward
@@ -34,10 +35,14 @@ def refine_planes(
         if noise.spectrum.is_white:
             # Wide grain has waves of its own.
             windows = Windows.of(fits[group], planes[group] + correction, seen, noise.impulses.stray)
-            correction += scale * restored_waves(packaged_weights(f"{NETWORKS[together]}-waves"), windows, spread)[inside]
+            correction += (
+                scale * restored_waves(packaged_weights(f"{NETWORKS[together]}-waves"), windows, spread)[inside]
+            )
         if not noise.is_cut_off:
             # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
             correction -= added_light(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)
+        elif together == 3:
+            correction -= seen.gate * blotches(planes + correction, seen.sigma / np.float32(noise.impulses.spared**0.5))
         planes[group] += correction
     return planes
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..noise.windows import cell_sum, window_sum
+from ..noise.windows import cell_sum, from_cells, window_sum
 
 # Light is balanced over this many cells of so many pixels, each way.
 _CELLS, _CELL = 5, 8
@@ -19,6 +19,4 @@ def added_light(correction: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     ratio = cell_sum(correction, _CELL) / (window_sum(shares, _CELLS) + 1e-30)
     # Each cell gives its sum to those around it, and each of those takes it by its share.
     taken = window_sum(ratio, _CELLS).clip(-GREATEST_BIAS, GREATEST_BIAS)
-    steps = np.pad(taken, ((0, 0), (1, 1), (1, 1)), "edge").repeat(_CELL, axis=1).repeat(_CELL, axis=2)
-    smooth = window_sum(steps, _CELL + 1) / (_CELL + 1) ** 2
-    return sigma * smooth[:, _CELL : _CELL + sigma.shape[1], _CELL : _CELL + sigma.shape[2]]
+    return sigma * from_cells(taken, _CELL, sigma.shape[1:])

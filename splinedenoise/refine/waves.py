@@ -54,8 +54,8 @@ class Windows:
     @classmethod
     def of(cls, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float) -> "Windows":
         """Of the channels' mean, since texture is mostly one of brightness."""
-        share = np.float32(1 / len(fits))
-        picture, trust = planes.sum(axis=0) * share, sum(fit.trust for fit in fits) * share
+        share = 1 / len(fits)
+        picture, trust = planes.sum(axis=0) * share, np.mean([fit.trust for fit in fits], axis=0)
         residual = sum(fit.trust * (fit.values - plane) for fit, plane in zip(fits, planes, strict=True)) * share
         reach = _DETAIL_WINDOW // 2
         mean = window_sum(np.pad(picture, reach, "symmetric"), _DETAIL_WINDOW)[reach:-reach, reach:-reach]

@@ -1,0 +1,53 @@
+"""The waves that are restored after the network."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from pictures import corrupt, rms
+
+from splinedenoise import denoise
+from splinedenoise.refine import correction, waves
+from splinedenoise.refine.correction import packaged_weights
+
+
+def windows_of(detail, residual):
+    views = [
+        np.lib.stride_tricks.sliding_window_view(np.pad(field, 16, "symmetric"), (32, 32))[::16, ::16]
+        for field in (detail.astype(np.float32), residual.astype(np.float32))
+    ]
+    facts = np.broadcast_to(np.float32([256, 1, 1, 1, 0, 0]), (*views[0].shape[:2], 6))
+    return waves.Windows(*views, facts)
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (48, 1200), (400, 64)])
+def test_windows_add_up_to_the_residual_if_every_wave_is_taken_whole(monkeypatch, shape):
+    residual = np.random.default_rng(0).normal(size=shape)
+    monkeypatch.setattr(waves, "_IN_SAMPLES", 1e-12)
+    monkeypatch.setattr(waves, "_gains", lambda weights, features: np.float32([[1], [0]]))
+    np.testing.assert_allclose(waves.restored_waves({}, windows_of(0 * residual, residual)), residual, atol=1e-4)
+
+
+def test_threads_do_not_change_the_result():
+    windows = windows_of(*np.random.default_rng(1).normal(size=(2, 320, 160)))
+    alone = waves.restored_waves(packaged_weights("grey-waves"), windows)
+    with ThreadPoolExecutor(3) as pool:
+        np.testing.assert_array_equal(waves.restored_waves(packaged_weights("grey-waves"), windows, pool.map), alone)
+    assert alone.any()
+
+
+@pytest.mark.parametrize("name", ["grey-waves", "colour-waves"])
+def test_noise_alone_gives_next_to_no_waves(name):
+    noise = np.random.default_rng(2).normal(size=(256, 256))
+    assert rms(waves.restored_waves(packaged_weights(name), windows_of(0 * noise, noise))) < 0.01
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_faint_lattice_comes_out_better_than_from_the_network_alone(monkeypatch, channels):
+    rows, columns = np.mgrid[:160, :160]
+    lattice = sum(np.cos(1.3 * (rows * np.sin(turn) + columns * np.cos(turn))) for turn in (0.3, 1.35, 2.4))
+    clean = np.dstack([128 + 7 / channels**0.5 * lattice * (columns > 64)] * channels)
+    noisy = corrupt(clean, 15, 0.1)
+    error = rms(denoise(noisy).image - clean)
+    monkeypatch.setattr(correction, "restored_waves", lambda *_: np.zeros((160, 160), np.float32))
+    assert error < 0.96 * rms(denoise(noisy).image - clean)
