@@ -45,19 +45,21 @@ class Perceptron(nn.Module):
             self.layers[name] = nn.Parameter(torch.randn(_WIDTH, inputs) / inputs**0.5)
             self.layers[f"{name}_bias"] = nn.Parameter(torch.zeros(_WIDTH, 1))
 
-    def forward(self, found: waves.Waves) -> Tensor:
+    def forward(self, case: Case) -> Tensor:
+        found, busy = case.found, torch.from_numpy(case.windows.busy)
         x = torch.from_numpy(found.features)
         for name in ("first", "second"):
             x = torch.addmm(self.layers[f"{name}_bias"], self.layers[name], x).relu_()
         added = (self.layers["last"] @ x * torch.from_numpy(found.parts)).sum(0)
         spectra = added.new_zeros(found.shape).flatten().index_put((torch.from_numpy(found.at),), added)
         squares = torch.fft.irfft2(spectra.view(found.shape)) * torch.from_numpy(waves.TAPER)
+        squares = squares.new_zeros(*busy.shape, *waves.TAPER.shape).index_put((busy,), squares)
         return functional.fold(squares.flatten(2).flatten(0, 1).T, _SIDE, waves.SIDE, 1, waves.HOP, waves.HOP)[0]
 
     def export(self, path: Path, check: Case) -> None:
         """Write the weights, having checked that numpy computes the same with them."""
         stored = {name: layer.detach().numpy() for name, layer in self.layers.items()}
-        np.testing.assert_allclose(waves.restored_waves(stored, check.windows), self(check.found).detach(), atol=1e-4)
+        np.testing.assert_allclose(waves.restored_waves(stored, check.windows), self(check).detach(), atol=1e-4)
         with atomic_write(path) as file:
             np.savez_compressed(file, **stored)
 
@@ -69,8 +71,10 @@ def draw_cases(rng: Generator, library: Library, name: str) -> Iterator[Case]:
             part = cut_example(rng, example, _SIDE)
             crop, seen = crop_of(part), describe(part.fits, part.noise)
             output = forward(packaged_weights(name), crop.features)
-            windows = waves.Windows.of(part.fits, crop.spline + crop.scale * output, seen, part.noise.impulses.stray)
-            yield Case(crop, torch.from_numpy(output), windows, waves.Waves.of(windows))
+            planes, stray = crop.spline + crop.scale * output, part.noise.impulses.stray
+            windows = waves.Windows.of(part.fits, planes, seen, stray, *waves.ROUNDS[0])
+            if windows.busy.any():
+                yield Case(crop, torch.from_numpy(output), windows, waves.Waves.of(windows, *windows.busy.nonzero()))
 
 
 def train(rng: Generator, cases: list[Case], steps: int) -> Perceptron:
@@ -81,7 +85,7 @@ def train(rng: Generator, cases: list[Case], steps: int) -> Perceptron:
         adam.zero_grad()
         for index in rng.integers(len(cases), size=_CROPS):
             case = cases[index]
-            (further_loss_of(case.output, model(case.found), case.crop) / _CROPS).backward()
+            (further_loss_of(case.output, model(case), case.crop) / _CROPS).backward()
         nn.utils.clip_grad_norm_(model.parameters(), _GREATEST_GRADIENT, error_if_nonfinite=True)
         adam.step()
     return model
@@ -90,7 +94,7 @@ def train(rng: Generator, cases: list[Case], steps: int) -> Perceptron:
 @torch.no_grad()
 def gain(model: Perceptron, case: Case) -> float:
     """In dB."""
-    outputs = case.output, case.output + model(case.found)
+    outputs = case.output, case.output + model(case)
     before, after = (errors_of(output, case.crop).square().mean().item() + 1e-3 for output in outputs)
     return float(10 * np.log10(before / after))
 

@@ -13,7 +13,7 @@ from .blotches import blotches
 from .features import describe
 from .light import added_light
 from .network import Weights, forward
-from .waves import Windows, restored_waves
+from .waves import added_waves
 
 NETWORKS = {1: "grey", 3: "colour"}
 
@@ -30,14 +30,12 @@ def refine_planes(
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
         seen = describe(fits[group], noise[group], None if left is None else left[group])
-        scale, inside = seen.gate * seen.unit, np.s_[..., : planes.shape[1], : planes.shape[2]]
-        correction = scale * forward(packaged_weights(NETWORKS[together]), seen.features, spread)[inside]
+        correction = forward(packaged_weights(NETWORKS[together]), seen.features, spread)
+        correction = seen.gate * seen.unit * correction[:, : planes.shape[1], : planes.shape[2]]
+        # Wide grain has waves of its own.
         if noise.spectrum.is_white:
-            # Wide grain has waves of its own.
-            windows = Windows.of(fits[group], planes[group] + correction, seen, noise.impulses.stray)
-            correction += (
-                scale * restored_waves(packaged_weights(f"{NETWORKS[together]}-waves"), windows, spread)[inside]
-            )
+            weights, stray = packaged_weights(f"{NETWORKS[together]}-waves"), noise.impulses.stray
+            correction += added_waves(weights, fits[group], planes[group] + correction, seen, stray, spread)
         if not noise.is_cut_off:
             # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
             correction -= added_light(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)

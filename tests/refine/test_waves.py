@@ -17,7 +17,7 @@ def windows_of(detail, residual):
         for field in (detail.astype(np.float32), residual.astype(np.float32))
     ]
     facts = np.broadcast_to(np.float32([256, 1, 1, 1, 0, 0]), (*views[0].shape[:2], 6))
-    return waves.Windows(*views, facts)
+    return waves.Windows(*views, facts, np.ones(facts.shape[:2], bool))
 
 
 @pytest.mark.parametrize("shape", [(16, 16), (48, 1200), (400, 64)])
@@ -49,5 +49,5 @@ def test_a_faint_lattice_comes_out_better_than_from_the_network_alone(monkeypatc
     clean = np.dstack([128 + 7 / channels**0.5 * lattice * (columns > 64)] * channels)
     noisy = corrupt(clean, 15, 0.1)
     error = rms(denoise(noisy).image - clean)
-    monkeypatch.setattr(correction, "restored_waves", lambda *_: np.zeros((160, 160), np.float32))
+    monkeypatch.setattr(correction, "added_waves", lambda *_: 0)
     assert error < 0.96 * rms(denoise(noisy).image - clean)
