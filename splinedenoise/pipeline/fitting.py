@@ -19,7 +19,8 @@ from ..spline.cliffs import Cliffs
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
 
-ROUNDS = 6
+# Clipped samples lean on each other, so each such share of them in the picture takes one more round to settle.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _CLIPPED_A_ROUND = 4, 6, 0.015
 # Early rounds are solved to this many times the tolerance; fewer for a wide stencil, whose border settles slowly.
 _ROUGH = 50
 # They take one step for each so much of sigma, since in heavy noise the clipped samples keep the spline moving.
@@ -62,7 +63,12 @@ class Smoother:
         return u.reshape(values.shape).astype(np.float32, copy=False)
 
 
-def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.ndarray, rounds: int = ROUNDS) -> Fit:
+def rounds_for(noise: NoiseModel) -> int:
+    clipped = max(1 - (1 - noise.at_ends) / noise.impulses.spared, 0)
+    return min(_FEWEST_ROUNDS + int(clipped / _CLIPPED_A_ROUND), _MOST_ROUNDS)
+
+
+def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.ndarray, rounds: int) -> Fit:
     """Fit one plane, given the noise of its channel. The samples of `stars` stay as they are."""
     z, impulses = samples.values, noise.impulses
     exact = find_plateaus(samples, noise) | stars

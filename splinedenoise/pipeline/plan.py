@@ -14,7 +14,7 @@ from ..spline.gcv import Choice
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
 from .canvas import Canvas, Window
-from .fitting import Smoother, fit_plane, fit_trusted, refit_plane
+from .fitting import Smoother, fit_plane, fit_trusted, refit_plane, rounds_for
 from .removal import LABELS, REACH, label_defects
 from .settings import Settings
 
@@ -121,7 +121,7 @@ class Plan:
             plane, noise = samples[channel], self.noise[channel]
             smooth = self.smoother(plane.values.shape, channel)
             if rule == "auto":
-                return fit_plane(plane, noise, smooth, stars[channel])
+                return fit_plane(plane, noise, smooth, stars[channel], rounds_for(noise))
             return fit_trusted(
                 plane, trusted_by_rule(plane, self.settings), smooth, None if rule == "extremes" else noise
             )

@@ -11,12 +11,13 @@ from ..noise.model import NoiseModel, Samples
 from ..spline.gcv import Choice, choose_smoothing
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
-from .fitting import ROUNDS, Smoother, find_cliffs, fit_plane
+from .fitting import Smoother, find_cliffs, fit_plane
 from .patches import PATCH, patches_of
 from .plan import LEAST_SPARED, MOST_SMOOTHING, Plan, trusted_by_rule
 
 _SMOOTHING_SAMPLES = 9 * PATCH**2
 _TRUSTED_PIXELS = 55_000
+_TRIAL_ROUNDS = 3
 # Where lambda times the penalty's diagonal is below this, the spline interpolates.
 _LEAST_TIE = 0.003
 # Photographs call for a lambda of 1 where the noise is this share of their spread, and for little more past the second.
@@ -84,7 +85,7 @@ def _trial(
     rule, start, share, noisy = plan.settings.impulses, None, 1.0, patch.known
     values, trust = patch.values, trusted_by_rule(patch, plan.settings).astype(np.float32)
     if rule == "auto":
-        fit, share = working_values(fit_plane(patch, noise, smooth, stars, ROUNDS // 2), noise)
+        fit, share = working_values(fit_plane(patch, noise, smooth, stars, _TRIAL_ROUNDS), noise)
         values, trust, start, noisy = fit.values, fit.trust, fit.spline, ~fit.exact
     if rule != "extremes":
         trust = trust * ((values > noise.glare[0]) & (values < noise.glare[1]))
