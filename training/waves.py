@@ -17,6 +17,7 @@ from splinedenoise.refine import waves
 from splinedenoise.refine.correction import packaged_weights
 from splinedenoise.refine.features import describe
 from splinedenoise.refine.network import forward
+from training import options
 from training.examples import Crop, crop_of, cut_example, make_example
 from training.leg import CHANNELS
 from training.loss import errors_of, further_loss_of
@@ -24,7 +25,6 @@ from training.recipes import Library, draw_recipe
 
 _WIDTH, _SIDE, _CROPS = 24, 160, 4
 _RATE, _GREATEST_GRADIENT = 0.006, 0.3
-_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,10 @@ def gain(model: Perceptron, case: Case) -> float:
 
 
 @click.command()
-@click.argument("name", type=click.Choice(list(CHANNELS)))
-@click.argument("photos", type=_FOLDER)
+@options.name
+@options.photos
 @click.argument("output", type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--micrographs", type=_FOLDER, help="Grey frames from instruments, beside the drawn specimens.")
+@options.micrographs
 @click.option("--crops", default=1000, show_default=True, help="To learn from. A fifth as many are drawn to validate.")
 @click.option("--steps", default=2500, show_default=True)
 def main(name: str, photos: Path, output: Path, micrographs: Path | None, crops: int, steps: int) -> None:

@@ -105,7 +105,8 @@ def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -
     fine, coarse = (((spectrum.luma[band] + 2 * spectrum.chroma[band]) / 3) ** 0.5 for band in (_FINE, _COARSE))
     strength = _block_mean(~fit.exact * sigma * per_unit)
     features += [strength, strength * fine, strength * coarse / 2, 2 * stray**0.5 * _block_mean(contrast * per_unit)]
-    features.append(_band_pass(_block_mean(u)) / _block_mean(unit))
+    # The blotches that differences between neighbours show only faintly.
+    features.append(detail_of(_block_mean(u), 5) / _block_mean(unit))
     need = _GATE_DEVIATIONS * max(coarse, 1) * sigma / (contrast + 1e-12) * (sigma * per_unit)
     gate = doubt + stray / _GATE_STRAYS + need
     return features, np.minimum(gate, 1) * ~fit.exact
@@ -125,10 +126,10 @@ def _padded(fit: Fit) -> Fit:
     return fit.map(lambda plane: np.pad(plane, padding, "symmetric")) if np.any(padding) else fit
 
 
-def _band_pass(level: np.ndarray) -> np.ndarray:
-    """The blotches that differences between neighbours show only faintly."""
-    wide = np.pad(level, 2, "symmetric")
-    return level - window_sum(wide, 5)[2:-2, 2:-2] / 25
+def detail_of(plane: np.ndarray, side: int) -> np.ndarray:
+    """What a mean over `side` samples each way lacks. The border is mirrored."""
+    reach = side // 2
+    return plane - window_sum(np.pad(plane, reach, "symmetric"), side)[reach:-reach, reach:-reach] / side**2
 
 
 def _block_mean(plane: np.ndarray) -> np.ndarray:

@@ -16,8 +16,8 @@ from scipy import fft
 
 from ..machine import Spread
 from ..noise.likelihood import Fit
-from ..noise.windows import cell_sum, window_sum
-from .features import Description, levelled_off
+from ..noise.windows import cell_sum
+from .features import Description, detail_of, levelled_off
 from .network import Weights
 
 HOP, SIDE = 16, 32
@@ -62,12 +62,11 @@ class Windows:
         cls, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float, shift: int, least: float
     ) -> "Windows":
         """Of the channels' mean, since texture is mostly one of brightness."""
-        share, reach = 1 / len(fits), _DETAIL_WINDOW // 2
+        share = 1 / len(fits)
         framed = partial(np.pad, pad_width=[(HOP + shift, HOP + -(n + shift) % HOP) for n in planes.shape[1:]])
         picture, trust = planes.sum(axis=0) * share, sum(fit.trust for fit in fits) * share
         residual = sum(fit.trust * (fit.values - plane) for fit, plane in zip(fits, planes, strict=True)) * share
-        mean = window_sum(np.pad(picture, reach, "symmetric"), _DETAIL_WINDOW)[reach:-reach, reach:-reach]
-        detail, residual = (levelled_off(part / seen.unit) for part in (picture - mean / _DETAIL_WINDOW**2, residual))
+        detail, residual = (levelled_off(part / seen.unit) for part in (detail_of(picture, _DETAIL_WINDOW), residual))
         detail, residual, trust, variance = (
             framed(field, mode="symmetric") for field in (detail, residual, trust, np.square(seen.sigma[0] / seen.unit))
         )
