@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-# Few enough samples that the partial sums stay in the cache.
-_BAND_SAMPLES = 40_000
+# Few enough that the partial sums stay in the cache.
+_BAND_BYTES = 160_000
 
 
 def window_sum(field: np.ndarray, side: int) -> np.ndarray:
@@ -13,13 +13,17 @@ def window_sum(field: np.ndarray, side: int) -> np.ndarray:
     *planes, height, width = field.shape
     reach = side // 2
     # Shifted slices are several times faster than `ndimage.uniform_filter` at these sizes, and have no running error.
-    padded = np.zeros((height + 2 * reach + 1, pitch := width + 2 * reach), np.float32)
-    total, rows = np.empty(field.shape, np.float32), max(_BAND_SAMPLES // pitch, 4 * side)
+    # Flags are counted in bytes, which is faster again.
+    kind = np.dtype(np.uint8 if field.dtype == bool and side * side < 256 else np.float32)
+    pitch = width + 2 * reach
+    total, rows = np.empty(field.shape, np.float32), max(_BAND_BYTES // (pitch * kind.itemsize), 4 * side)
+    padded = np.zeros((min(rows, height) + side, pitch), kind)
     for plane in np.ndindex(*planes):
-        padded[reach : reach + height, reach : reach + width] = field[plane]
         for top in range(0, height, rows):
-            band = _run_sum(_run_sum(padded[top : top + rows + side].ravel(), side, pitch), side, 1)
-            target = total[plane][top : top + rows]
+            given, above = field[plane][max(top - reach, 0) : top + rows + reach], max(reach - top, 0)
+            padded[:above] = padded[above + len(given) :] = 0
+            padded[above : above + len(given), reach : reach + width] = given
+            band, target = _run_sum(_run_sum(padded.ravel(), side, pitch), side, 1), total[plane][top : top + rows]
             target[:] = band[: len(target) * pitch].reshape(-1, pitch)[:, :width]
     return total
 

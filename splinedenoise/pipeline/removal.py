@@ -58,7 +58,7 @@ def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mo
 
 def label_impulses(labels: np.ndarray, trust: np.ndarray, known: np.ndarray) -> None:
     """Add to the labels the samples that a fit replaced, and that no wide defect has claimed."""
-    labels[(labels == 0) & ((trust < 0.5) | ~known)] = IMPULSE
+    labels += ((labels == 0) & ((trust < 0.5) | ~known)) * labels.dtype.type(IMPULSE)
 
 
 def with_offsets(canvas: Canvas, noise: NoiseModel, settings: Settings) -> Canvas:

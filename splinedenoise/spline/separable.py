@@ -13,70 +13,73 @@ from numpy.lib.stride_tricks import as_strided
 from .cosine import diagonal_scale
 from .penalties import Penalty
 
-# Nodes on each side of a filter, and in each group that one product gives.
-_REACH, _GROUP = 8, 16
-_WINDOW = _GROUP + 2 * _REACH
+# Nodes on each side of a filter. One product gives a group of twice as many, from a window of four times as many.
+_REACHES = (4, 8)
 # The filters are fitted at this many frequencies.
 _MODES = 24
 # They are fitted once for each of these steps of lambda.
 _STEPS_AN_OCTAVE = 8
-_WAVES = np.cos(np.pi * np.outer(np.arange(_MODES) / _MODES, np.arange(_REACH + 1))) * np.r_[1, np.full(_REACH, 2)]
-_DISTANCES = np.abs(np.arange(_WINDOW) - _REACH - np.arange(_GROUP)[:, None]).clip(max=_REACH + 1)
 # Past this ratio of the filters' greatest to their least error factor, rough solves would mislead the choice of lambda.
 _WORST_MISMATCH = 1.6
 
 
 class Separable:
-    def __init__(self, scale: np.ndarray, taps: list[np.ndarray]) -> None:
-        down, across = (np.append(half, 0)[_DISTANCES].astype(scale.dtype) for half in taps)
-        self._scale, self._down, self._across = scale, down, np.ascontiguousarray(across.T)
-        self._framed = np.zeros([nodes + -nodes % _GROUP + 2 * _REACH for nodes in scale.shape], scale.dtype)
+    def __init__(self, scale: np.ndarray, bands: list[np.ndarray]) -> None:
+        self._scale, (self._down, self._across) = scale, (band.astype(scale.dtype) for band in bands)
+        group = len(self._down)
+        self._framed = np.zeros([nodes + -nodes % group + group for nodes in scale.shape], scale.dtype)
 
     @classmethod
     def fitted(cls, weights: np.ndarray, penalty: Penalty, smoothing: float) -> "Separable | None":
         """If the filters come near enough."""
         shape = penalty.mesh.shape
-        if len(shape) != 2 or min(shape) < _REACH or penalty.mesh.is_stack:
+        if len(shape) != 2 or min(shape) < max(_REACHES) or penalty.mesh.is_stack:
             return None
         mean = float(weights.mean())
-        taps = _taps(penalty, round(_STEPS_AN_OCTAVE * math.log2(smoothing / mean)))
-        return cls(diagonal_scale(weights, penalty, smoothing), [half / mean**0.5 for half in taps]) if taps else None
+        bands = _bands(penalty, round(_STEPS_AN_OCTAVE * math.log2(smoothing / mean)))
+        return cls(diagonal_scale(weights, penalty, smoothing), [band / mean**0.5 for band in bands]) if bands else None
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
-        (height, width), framed = self._scale.shape, self._framed
-        np.multiply(self._scale, residual.reshape(height, width), out=framed[_REACH:, _REACH:][:height, :width])
+        (height, width), framed, reach = self._scale.shape, self._framed, len(self._down) // 2
+        np.multiply(self._scale, residual.reshape(height, width), out=framed[reach:, reach:][:height, :width])
         # Mirrored, as the cosines are.
         for lines, nodes in ((framed, height), (framed.T, width)):
-            lines[:_REACH] = lines[_REACH:][:_REACH][::-1]
-            lines[_REACH + nodes :][:_REACH] = lines[nodes:][:_REACH][::-1]
+            lines[:reach] = lines[reach:][:reach][::-1]
+            lines[reach + nodes :][:reach] = lines[nodes:][:reach][::-1]
         return (_across(_down(framed, self._down), self._across)[:height, :width] * self._scale).ravel()
 
 
 @lru_cache(maxsize=64)
-def _taps(penalty: Penalty, step: int) -> list[np.ndarray] | None:
-    """Half of each axis's filter for weights of mean 1, or None if the filters are too far off."""
+def _bands(penalty: Penalty, step: int) -> list[np.ndarray] | None:
+    """Each axis's matrix from a window to its group, for weights of mean 1. The shortest that come near enough."""
     symbol = 1 + 2 ** (step / _STEPS_AN_OCTAVE) * penalty.spectrum((_MODES, _MODES)).astype(float)
     # Each axis is matched halfway between the other's lowest and highest frequency.
     corners = symbol[:: _MODES - 1, :: _MODES - 1].prod() ** (1 / 8)
     factors = [np.sqrt(lines[0] * lines[-1]) / corners for lines in (symbol.T, symbol)]
-    taps = [np.linalg.lstsq(_WAVES * factor[:, None], np.ones(_MODES))[0] for factor in factors]
-    errors = symbol * np.outer(*(_WAVES @ half for half in taps))
-    return taps if errors.max() < _WORST_MISMATCH * errors.min() else None
+    for reach in _REACHES:
+        waves = np.cos(np.pi * np.outer(np.arange(_MODES) / _MODES, np.arange(reach + 1))) * np.r_[1, np.full(reach, 2)]
+        taps = [np.linalg.lstsq(waves * factor[:, None], np.ones(_MODES))[0] for factor in factors]
+        errors = symbol * np.outer(*(waves @ half for half in taps))
+        if errors.max() < _WORST_MISMATCH * errors.min():
+            distances = np.abs(np.arange(4 * reach) - reach - np.arange(2 * reach)[:, None]).clip(max=reach + 1)
+            return [np.append(half, 0)[distances] for half in taps]
+    return None
 
 
 def _down(framed: np.ndarray, band: np.ndarray) -> np.ndarray:
     """Filter the columns, which uses up the frame above and below."""
-    (row, item), width = framed.strides, framed.shape[1]
-    shape = (len(framed) - 2 * _REACH) // _GROUP, _WINDOW, width
-    return (band @ as_strided(framed, shape, (_GROUP * row, row, item), writeable=False)).reshape(-1, width)
+    (row, item), width, (group, window) = framed.strides, framed.shape[1], band.shape
+    windows = as_strided(framed, (len(framed) // group - 1, window, width), (group * row, row, item), writeable=False)
+    return (band @ windows).reshape(-1, width)
 
 
 def _across(framed: np.ndarray, band: np.ndarray) -> np.ndarray:
-    """Filter the rows, a square of nodes at a time, which uses up the frame at the sides."""
-    row, item = framed.strides
-    down, across = len(framed) // _GROUP, (framed.shape[1] - 2 * _REACH) // _GROUP
-    steps = _GROUP * row, _GROUP * item, row, item
-    squares = np.empty((down, _GROUP, across, _GROUP), framed.dtype)
-    windows = as_strided(framed, (down, across, _GROUP, _WINDOW), steps, writeable=False)
-    np.matmul(windows, band, out=squares.swapaxes(1, 2))
-    return squares.reshape(len(framed), -1)
+    """Filter the rows as one long line, of which every other window is a matrix as it lies in memory.
+
+    The frame at the sides is used up, and the last columns of the result mean nothing.
+    """
+    line, result, (group, window) = framed.ravel(), np.empty_like(framed), band.shape
+    groups, band = result.reshape(-1, 2, group), np.ascontiguousarray(band.T)
+    np.matmul(line.reshape(-1, window), band, out=groups[:, 0])
+    np.matmul(line[group:-group].reshape(-1, window), band, out=groups[:-1, 1])
+    return result

@@ -13,6 +13,7 @@ from .multigrid import Multigrid
 from .penalties import Penalty
 from .pockets import Pockets
 from .separable import Separable
+from .stencil import Stencil
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -24,6 +25,8 @@ _SINGLE_PRECISION_STIFFNESS = 2e3
 _COSINE_STIFFNESS = 2e5
 # A hole has about so many nodes, and under this share of the mean weight.
 _HOLE_NODES, _EMPTY = 200, 1e-3
+# BLAS would share a longer sum among threads, and the same input must give the same output.
+_DOT_RUN = 2048
 # Scattered data is solved exactly while the factor stays this small.
 BAND_ENTRIES = 35_000_000
 
@@ -49,6 +52,7 @@ class System:
                 equations = self._weights, penalty, smoothing
                 even, pockets = Separable.fitted(*equations) or Cosine(*equations), Pockets.find(*equations)
                 self._fast = partial(pockets.around, even) if pockets else even
+                self._apply = Stencil(*equations) if Stencil.suits(penalty) else partial(_product, *equations)
 
     def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, steps: int | None = None) -> np.ndarray:
         """Iterate from `start` until no node's estimated error exceeds `tolerance`.
@@ -65,12 +69,6 @@ class System:
             message = f"the solver did not converge at lambda {self._smoothing:.3g}; try a less extreme smoothing"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return u
-
-    def _apply(self, u: np.ndarray) -> np.ndarray:
-        product = self._penalty.apply(u)
-        product *= self._smoothing
-        product += self._weights * u
-        return product
 
     @cached_property
     def _matrix(self) -> sparse.sparray:
@@ -94,6 +92,13 @@ class System:
         return lambda residual: multigrid(residual) + cosine(residual)
 
 
+def _product(weights: np.ndarray, penalty: Penalty, smoothing: float, u: np.ndarray) -> np.ndarray:
+    product = penalty.apply(u)
+    product *= smoothing
+    product += weights * u
+    return product
+
+
 def conjugate_gradients(
     apply: Operator, precondition: Operator, b: np.ndarray, x: np.ndarray, tolerance: float, steps: int
 ) -> bool:
@@ -105,27 +110,27 @@ def conjugate_gradients(
     r = b.astype(x.dtype)
     if x.any():
         r -= apply(x)
-    p, rz = np.zeros_like(x), 1.0
+    p, rz = x, 0.0
     for _ in range(steps):
         z = precondition(r)
         if max(z.max(), -z.min()) <= tolerance:
             x += z
             return True
         rz, previous = dot(r, z), rz
-        p *= rz / previous
-        p += z
+        p = np.add(z, np.multiply(p, rz / previous, out=p), out=z) if previous else z
         q = apply(p)
         curvature = dot(p, q)
         if not (curvature > 0 and rz > 0):
             return False
-        x += np.multiply(p, rz / curvature, out=z)
         r -= np.multiply(q, rz / curvature, out=q)
+        x += np.multiply(p, rz / curvature, out=q)
     return False
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    # Not BLAS: its sums depend on the number of threads, and the same input must give the same output.
-    return float((a * b).sum())
+    whole = len(a) - len(a) % _DOT_RUN
+    runs = np.vecdot(a[:whole].reshape(-1, _DOT_RUN), b[:whole].reshape(-1, _DOT_RUN))
+    return float(runs.sum() + a[whole:] @ b[whole:])
 
 
 def has_wide_hole(weights: np.ndarray) -> bool:

@@ -13,6 +13,7 @@ from splinedenoise.spline.mesh import Mesh
 from splinedenoise.spline.penalties import Penalty
 from splinedenoise.spline.problem import Problem
 from splinedenoise.spline.separable import Separable
+from splinedenoise.spline.stencil import Stencil
 
 
 def masked_problem(name, shape, masked, hole=False, sigma=0.0):
@@ -102,6 +103,19 @@ def test_the_separable_filters_are_symmetric_and_near_the_cosine_inverse(name, s
     np.testing.assert_allclose(dense, dense.T, atol=1e-12)
     ratios = linalg.eigvalsh(dense, np.array([cosine(unit) for unit in np.eye(len(weights))]))
     assert 0.75 < ratios.min() < ratios.max() < 1.3
+
+
+@pytest.mark.parametrize("name", ["gradient", "mixed"])
+@pytest.mark.parametrize("shape", [(2, 2), (2, 7), (3, 2), (9, 6)])
+def test_the_stencil_is_the_matrix(name, shape):
+    weights, penalty = np.random.default_rng(0).random(np.prod(shape)), Penalty(name, Mesh(shape, (0.7, 2)), 1.6, (3, 1))
+    dense = np.array(list(map(Stencil(weights, penalty, 0.4), np.eye(len(weights)))))
+    np.testing.assert_allclose(dense, np.diag(weights) + 0.4 * penalty.matrix().toarray(), atol=1e-12)
+
+
+@pytest.mark.parametrize("length", [0, 5, 2048, 7001])
+def test_the_dot_product_counts_every_element_once(length):
+    assert solver.dot(np.arange(length, dtype=float), np.ones(length)) == length * (length - 1) / 2
 
 
 def test_a_stiff_spline_has_no_separable_filters():
