@@ -17,7 +17,6 @@ _BYTES_A_THREAD = 150 << 20
 # Just under the largest block that glibc adapts to.
 _KEPT_BYTES = 31 << 20
 _ASSUMED_MEMORY = 8 << 30
-_AVX_512 = ("SkylakeX", "Cooperlake", "SapphireRapids")
 _CONTROL_GROUPS, _OWN_GROUPS, _MEMORY_INFO = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"), Path("/proc/meminfo")
 # The files of control groups, in their second and their first version.
 _CPU_QUOTAS = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
@@ -83,12 +82,6 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-@cache
-def has_kernels_for_small_products() -> bool:
-    """Whether BLAS multiplies small matrices where they lie, as OpenBLAS does with AVX-512."""
-    return any(pool.get("architecture") in _AVX_512 for pool in _thread_pools().info())
 
 
 class _BlasLimit:

@@ -138,4 +138,4 @@ def crop_of(example: Example) -> Crop:
     exact, trust = np.array([fit.exact for fit in fits]), np.array([fit.trust for fit in fits])
     light_share = seen.sigma * seen.gate * (not example.noise.is_cut_off)
     weight = _evenness(splines, example.noise) / example.error * ~exact
-    return Crop(seen.features, seen.gate * seen.unit, splines, clean, bounds, weight, trust, light_share)
+    return Crop(seen.features.plain(), seen.gate * seen.unit, splines, clean, bounds, weight, trust, light_share)

@@ -1,95 +1,102 @@
 """3 x 3 convolutions as float32 matrix products, strip by strip.
 
-Down the columns, Winograd's F(8, 3) makes eight rows of output from ten transformed rows of input, which saves 58% of
-the multiplications. Along the rows, three pixels in a row are contiguous, so every third window is a row of a matrix as
-it lies in memory, and nothing is unrolled.
+Winograd's method makes a square of 8 x 8 outputs from 10 x 10 transformed inputs, with a sixth of the multiplications.
+A small field gets flatter squares, because it would take longer to transform its kernel than they save.
 """
 
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..machine import Spread, has_kernels_for_small_products
+from ..machine import Spread
+from .field import GROUP, Field
 
-# Where the polynomials are evaluated, besides infinity. These keep single precision's error near 1e-5.
-_POINTS = (0, 1, -1, 0.5, -0.5, 2, -2, 0.25, -4)
-_INPUT_ROWS, _ROWS = len(_POINTS) + 1, len(_POINTS) - 1
-# Some BLAS kernels are fastest on products of up to so many multiplications, so rows are cut into parts.
-_SMALL_PRODUCT, _PARTS = 1_000_000, 6
-# Otherwise a strip has about so many pixels in a transformed row, so that the weights are worth fetching.
-STRIP_PIXELS = 500
+# Puts finished rows, its second argument, into their place in a field.
+Store = Callable[[np.ndarray, np.ndarray], None]
+
+# Where the polynomials are evaluated, besides infinity. These keep single precision's worst error near 2e-4.
+_POINTS = (0, *(sign * size**power for size in (0.81, 0.42) for power in (1, -1) for sign in (1, -1)))
+_COLUMNS = GROUP + 2
+# A strip has about so many squares: enough that the weights are worth fetching, and few enough to stay in the cache.
+_STRIP_SQUARES = 64
 # A picture of one tile shares its strips among up to so many threads.
 _SHARES = 4
 
 
-def _evaluation(terms: int) -> np.ndarray:
-    """From a polynomial's coefficients to its values at the points."""
-    return np.vstack([np.vander(_POINTS, terms, increasing=True), np.eye(terms)[-1]])
+def _evaluation(outputs: int, terms: int) -> np.ndarray:
+    """From a polynomial's coefficients to its values at as many points as a run of so many `outputs` takes."""
+    return np.vstack([np.vander(_POINTS[: outputs + 1], terms, increasing=True), np.eye(terms)[-1]])
 
 
-_FROM_INPUT = np.ascontiguousarray(np.linalg.inv(_evaluation(_INPUT_ROWS)).T, np.float32)
-_FROM_KERNEL = _evaluation(3).astype(np.float32)
-_TO_OUTPUT = np.ascontiguousarray(_evaluation(_ROWS).T, np.float32)
+# The matrices for each height of a square.
+_HEIGHTS = (GROUP, 4, 2)
+_FROM_INPUT = {n: np.ascontiguousarray(np.linalg.inv(_evaluation(n, n + 2)).T, np.float32) for n in _HEIGHTS}
+_FROM_KERNEL = {n: np.kron(_evaluation(n, 3), _evaluation(GROUP, 3)).astype(np.float32) for n in _HEIGHTS}
+_TO_OUTPUT = {n: np.ascontiguousarray(_evaluation(n, n).T, np.float32) for n in _HEIGHTS}
 
 
-class Field:
-    """Values shaped (row, column, channel), framed by zeros out to whole groups of rows and of columns."""
+def replacing(target: np.ndarray, rows: np.ndarray) -> None:
+    target[:] = rows
 
-    def __init__(self, height: int, width: int, channels: int) -> None:
-        self.framed = np.zeros((height + -height % _ROWS + 2, width + 2 + -(width + 2) % _PARTS, channels), np.float32)
-        self.values = self.framed[1 : height + 1, 1 : width + 1]
 
-    @classmethod
-    def of(cls, values: np.ndarray) -> "Field":
-        field = cls(*values.shape)
-        field.values[:] = values
-        return field
+def adding(target: np.ndarray, rows: np.ndarray) -> None:
+    target += rows
+
+
+def rectifying(target: np.ndarray, rows: np.ndarray) -> None:
+    # numpy takes a maximum three times faster against an array than against a number.
+    np.maximum(rows, np.zeros(rows.shape[2:], np.float32), out=target)
 
 
 def convolve(
-    x: Field, kernel: np.ndarray, result: Field | None = None, relu: bool = False, spread: Spread = map
+    x: Field, kernel: np.ndarray, result: Field | None = None, store: Store = replacing, spread: Spread = map
 ) -> Field:
-    """Convolve with a kernel shaped (9 * inputs, outputs). That is added to `result`, or with `relu` replaces it."""
-    height, width, inputs = x.values.shape
+    """Convolve with a kernel shaped (9 * inputs, outputs), and `store` that in the `result` or else a new field."""
+    (height, width, inputs), across = x.shape, x.framed.shape[2]
     result = result or Field(height, width, kernel.shape[1])
-    spectrum = (_FROM_KERNEL @ kernel.reshape(3, -1)).reshape(_INPUT_ROWS, 1, 3 * inputs, -1)
-    shares = 1 if spread is map else _SHARES
-    list(spread(partial(_convolve_share, x, spectrum, result, relu, shares), range(shares)))
+    tall = next((n for n in _HEIGHTS if height * across >= n * _STRIP_SQUARES), _HEIGHTS[-1])
+    spectrum = (_FROM_KERNEL[tall] @ kernel.reshape(9, -1)).reshape(-1, inputs, kernel.shape[1])
+    down = math.ceil(height / tall)
+    count = min(math.ceil(down * across / _STRIP_SQUARES), down)
+    # The strips are the same however they are shared, and so is the result.
+    strips = [range(down * index // count, down * (index + 1) // count) for index in range(count)]
+    shares = 1 if spread is map else min(_SHARES, count)
+    work = partial(_convolve_strips, x, spectrum, tall, result, store)
+    list(spread(work, (strips[first::shares] for first in range(shares))))
+    result.clear_spare_columns()
     return result
 
 
-def _convolve_share(x: Field, spectrum: np.ndarray, result: Field, relu: bool, shares: int, share: int) -> None:
-    """One of so many `shares` of the strips. The strips are the same however they are shared, and so is the result."""
-    (_, width, inputs), pitch, outputs = x.values.shape, x.framed.shape[1], spectrum.shape[-1]
-    row, pixel, item = x.framed.strides
-    part = pitch * inputs // _PARTS
-    shape, steps = (len(x.framed) // _ROWS, _PARTS, _INPUT_ROWS, part), (_ROWS * row, part * item, row, item)
-    groups = as_strided(x.framed, shape, steps, writeable=False)
-    is_narrow = has_kernels_for_small_products() and pitch // _PARTS * 3 * inputs * outputs <= _SMALL_PRODUCT
-    most, phases = (1, _PARTS) if is_narrow else (min(max(STRIP_PIXELS // pitch, 1), len(groups)), 3)
+def _convolve_strips(
+    x: Field, spectrum: np.ndarray, tall: int, result: Field, store: Store, strips: list[range]
+) -> None:
+    """Each strip is a range of rows of squares, which are so `tall`."""
+    (points, inputs, outputs), across = spectrum.shape, x.framed.shape[2]
+    # Each step reads one of these and writes the other.
+    buffers = np.empty((2, points * max(map(len, strips)) * across * max(inputs, outputs)), np.float32)
+    # (row of squares, place in a group of columns, row in the window, the rest)
+    windows = sliding_window_view(x.framed.reshape(len(x.framed), GROUP, -1), tall + 2, axis=0)[::tall].swapaxes(2, 3)
 
-    # The last two windows of a strip run past its end. They give only frame, which is dropped.
-    transformed = np.zeros((_INPUT_ROWS, most * pitch + 2, inputs), np.float32)
-    products = np.empty((_INPUT_ROWS, most * pitch, outputs), np.float32)
-    rows = np.empty((_ROWS * most, pitch, outputs), np.float32)
-    # numpy takes a maximum three times faster against an array than against a number.
-    zeros = np.zeros((width, outputs), np.float32)
-    shape, steps = (
-        (_INPUT_ROWS, phases, most * pitch // phases, 3 * inputs),
-        (transformed.strides[0], pixel, phases * pixel, item),
-    )
-    windows = as_strided(transformed, shape, steps, writeable=False)
-    by_phase = products.reshape(_INPUT_ROWS, -1, phases, outputs).swapaxes(1, 2)
-    before, after = (
-        np.moveaxis(whole.reshape(_INPUT_ROWS, most, _PARTS, -1), 0, 2) for whole in (transformed[:, :-2], products)
-    )
-    for start in range(share * most, len(groups), shares * most):
-        strip, target = groups[start : start + most], result.values[_ROWS * start : _ROWS * (start + most)]
-        np.matmul(_FROM_INPUT, strip, out=before[: len(strip)])
-        np.matmul(windows, spectrum, out=by_phase)
-        np.matmul(_TO_OUTPUT, after, out=rows.reshape(most, _ROWS, _PARTS, -1).swapaxes(1, 2))
-        if relu:
-            np.maximum(rows[: len(target), :width], zeros, out=target)
-        else:
-            target += rows[: len(target), :width]
+    def buffer(index: int, *shape: int) -> np.ndarray:
+        return buffers[index, : math.prod(shape)].reshape(shape)
+
+    for strip in strips:
+        down, squares = len(strip), len(strip) * across
+        half = buffer(0, tall + 2, _COLUMNS, down, across * inputs)
+        np.matmul(_FROM_INPUT[tall], windows[strip.start : strip.stop], out=half[:, 1:-1].swapaxes(0, 2))
+        # A window's first and last column belong to the groups beside it.
+        half[:, 0, :, inputs:] = half[:, -2, :, :-inputs]
+        half[:, -1, :, :-inputs] = half[:, 1, :, inputs:]
+        half[:, 0, :, :inputs] = half[:, -1, :, -inputs:] = 0
+        whole = buffer(1, tall + 2, _COLUMNS, squares * inputs)
+        np.matmul(_FROM_INPUT[GROUP], half.reshape(whole.shape), out=whole)
+        products = np.matmul(whole.reshape(points, squares, inputs), spectrum, out=buffer(0, points, squares, outputs))
+        half = buffer(1, tall + 2, GROUP, squares * outputs)
+        np.matmul(_TO_OUTPUT[GROUP], products.reshape(tall + 2, _COLUMNS, -1), out=half)
+        rows = buffer(0, down, tall, GROUP, across * outputs)
+        np.matmul(_TO_OUTPUT[tall], half.reshape(tall + 2, GROUP, down, -1).swapaxes(0, 2), out=rows.swapaxes(1, 2))
+        target = result.rows[tall * strip.start : tall * strip.stop]
+        store(target, rows.reshape(-1, *target.shape[1:])[: len(target)])

@@ -7,20 +7,23 @@ that an edge thousands of units high cannot ring across calm ground.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
-from ..levels import row_bands
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from ..noise.windows import window_sum
+from .field import GROUP, Field
 
-# The network halves the resolution four times.
+# The network halves the resolution four times. So many pixels are also one group of its columns.
 BLOCK = 16
 # The bands of the noise's spectrum that are shown for each channel, as fine and coarse, and for luma and for chroma.
 _FINE, _COARSE, _BANDS = 6, 2, (0, 2, 4, 7)
 # Features level off at this many units.
 _SQUASH = 20
+# The features of so many blocks stay in the cache while they are filled in.
+_BAND_BLOCKS = 8000
 # Where samples are missing, the spline errs by about this share of the picture's spread, whatever the noise.
 _ERROR_IN_GAPS = 0.15
 # The correction fades on trusted samples as the detail around them passes this many deviations of the noise.
@@ -43,7 +46,7 @@ class Description:
     trusted samples as the noise vanishes, so that they stay as they are. `sigma` is the noise at each sample.
     """
 
-    features: np.ndarray
+    features: Field
     unit: np.ndarray
     gate: np.ndarray
     sigma: np.ndarray
@@ -72,20 +75,30 @@ def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = N
     features.append(_block_mean(np.minimum(photon / unit, 4)))
     sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
     gates = np.array([gate[:height, :width] for _, gate in described])
-    return Description(_squashed(features), unit[:height, :width], gates, sigmas)
+    return Description(_interleaved(features), unit[:height, :width], gates, sigmas)
 
 
-def _squashed(features: list[np.ndarray]) -> np.ndarray:
-    """The planes as (row, column, feature), levelled off. A few rows at a time stay in the cache."""
-    result = np.empty((*features[0].shape, len(features)), np.float32)
-    for rows in row_bands(result.shape):
-        band = np.array([plane[rows] for plane in features], np.float32)
-        result[rows] = np.moveaxis(levelled_off(band), 0, -1)
-    return result
+def _interleaved(features: list[np.ndarray]) -> Field:
+    """The planes, levelled off. Each is shaped (row, column), or (row, 2, column, 2) for the four pixels of a block."""
+    counts, (height, width) = [4 if plane.ndim == 4 else 1 for plane in features], features[-1].shape
+    field, places = Field(height, width, sum(counts)), list(accumulate(counts, initial=0))
+    for top in range(0, height, rows := max(_BAND_BLOCKS // width, 1)):
+        target = field.grouped[top : top + rows]
+        for plane, place in zip(features, places, strict=False):
+            band = levelled_off(plane[top : top + rows])
+            if band.ndim == 2:
+                target[..., place] = band.reshape(len(band), -1, GROUP)
+                continue
+            # Two pixels side by side are copied as one number.
+            pairs = target[..., place : place + 4].view(np.complex64)
+            pairs[..., 0], pairs[..., 1] = band.view(np.complex64).reshape(len(band), 2, -1, GROUP).swapaxes(0, 1)
+    return field
 
 
 def levelled_off(units: np.ndarray) -> np.ndarray:
-    return units / np.sqrt(1 + np.square(units * np.float32(1 / _SQUASH)))
+    root = np.square(units * np.float32(1 / _SQUASH))
+    root += 1
+    return np.divide(units, np.sqrt(root, out=root), out=root)
 
 
 def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -> tuple[list[np.ndarray], np.ndarray]:
@@ -95,12 +108,10 @@ def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -
     contrast = np.sqrt(sigma * sigma + detail)
     residual, doubt = fit.values - u, 1 - fit.trust
     # A rejected sample may be right after all; an extreme one only if the detail around it reaches that far.
-    plausible = np.where(fit.inner, 1, 1 - np.minimum(residual * residual, 9 * detail + 1e-20) / (9 * detail + 1e-20))
+    plausible = 1 - np.minimum(residual * residual / (9 * detail + 1e-20), ~fit.inner)
     rejected = plausible * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
-    features = []
-    for plane in (down, across, fit.trust * residual, contrast * doubt, rejected):
-        scaled = plane * per_unit
-        features += [scaled[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+    planes = down, across, fit.trust * residual, contrast * doubt, rejected
+    features = [np.multiply(plane, per_unit, dtype=np.float32).reshape(len(u) // 2, 2, -1, 2) for plane in planes]
     stray, spectrum = noise.impulses.stray + abs(noise.impulses.warm) / 4, noise.spectrum
     fine, coarse = (((spectrum.luma[band] + 2 * spectrum.chroma[band]) / 3) ** 0.5 for band in (_FINE, _COARSE))
     strength = _block_mean(~fit.exact * sigma * per_unit)
@@ -133,4 +144,5 @@ def detail_of(plane: np.ndarray, side: int) -> np.ndarray:
 
 
 def _block_mean(plane: np.ndarray) -> np.ndarray:
-    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
+    pairs = plane[::2] + plane[1::2]
+    return (pairs[:, ::2] + pairs[:, 1::2]) / 4

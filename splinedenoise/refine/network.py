@@ -1,76 +1,80 @@
 """The network's forward pass: a four-level U-Net of 3 x 3 convolutions and ReLU, as float32 matrix products.
 
-Fields are shaped (row, column, channel), and each weight matrix (inputs, outputs) with its inputs in that order too.
+Each weight matrix is shaped (inputs, outputs), with its inputs in the order of row, column and channel.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ..machine import Spread
-from .convolution import STRIP_PIXELS, Field, convolve
+from .convolution import adding, convolve, rectifying
+from .field import GROUP, Field
 
 Weights = Mapping[str, np.ndarray]
 
 # The residual blocks at each level, on the way down and again on the way up. The last level is passed once.
 BLOCKS = (2, 1, 1, 1)
+# From one level to the next, about so many coarse pixels are mixed at a time.
+_STRIP_PIXELS = 1000
 
 
-def forward(weights: Weights, features: np.ndarray, spread: Spread = map) -> np.ndarray:
+def forward(weights: Weights, features: Field, spread: Spread = map) -> np.ndarray:
     """The correction (channel, row, column) at twice the features' resolution."""
 
     def blocks(x: Field, hidden: Field, stage: str, level: int) -> None:
         for index in range(BLOCKS[level]):
-            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, relu=True, spread=spread)
-            convolve(hidden, weights[f"{stage}{level}_{index}b"], x, spread=spread)
+            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, rectifying, spread)
+            convolve(hidden, weights[f"{stage}{level}_{index}b"], x, adding, spread)
 
     def descend(x: Field, level: int) -> Field:
-        hidden = Field(*x.values.shape)
+        hidden = Field(*x.shape)
         blocks(x, hidden, "down", level)
         if level + 1 < len(BLOCKS):
-            coarse = descend(_shrink(x.values, weights[f"shrink{level}"], spread), level + 1)
-            _grow(coarse.values, weights[f"grow{level}"], x.values, spread)
+            coarse = descend(_shrink(x, weights[f"shrink{level}"], spread), level + 1)
+            _grow(coarse, weights[f"grow{level}"], x, spread)
             blocks(x, hidden, "up", level)
         return x
 
-    x = descend(convolve(Field.of(features), weights["first"], spread=spread), 0)
-    height, width, _ = x.values.shape
-    corners = convolve(x, weights["last"], spread=spread).values.reshape(height, width, 2, 2, -1)
+    x = descend(convolve(features, weights["first"], spread=spread), 0)
+    height, width, _ = x.shape
+    corners = convolve(x, weights["last"], spread=spread).plain().reshape(height, width, 2, 2, -1)
     return corners.transpose(4, 0, 2, 1, 3).reshape(-1, 2 * height, 2 * width)
 
 
-def _shrink(x: np.ndarray, matrix: np.ndarray, spread: Spread) -> Field:
+def _shrink(x: Field, matrix: np.ndarray, spread: Spread) -> Field:
     """Mix each 2 x 2 block into one pixel."""
-    upper, lower = _block_rows(x)
-    coarse = Field(len(upper), upper.shape[1], matrix.shape[1])
+    coarse = Field(x.shape[0] // 2, x.shape[1] // 2, matrix.shape[1])
 
     def fill(rows: slice) -> None:
-        coarse.values[rows] = _mixed(np.concatenate([upper[rows], lower[rows]], axis=2), matrix)
+        for blocks, pixels in _halves(x, coarse, rows):
+            pixels[:] = (blocks.reshape(-1, len(matrix)) @ matrix).reshape(pixels.shape)
 
-    list(spread(fill, _strips(coarse.values)))
+    list(spread(fill, _strips(coarse)))
+    coarse.clear_spare_columns()
     return coarse
 
 
-def _grow(coarse: np.ndarray, matrix: np.ndarray, x: np.ndarray, spread: Spread) -> None:
+def _grow(coarse: Field, matrix: np.ndarray, x: Field, spread: Spread) -> None:
     """Add to each 2 x 2 block of x its share of one coarse pixel."""
 
     def add(rows: slice) -> None:
-        for half, part in zip(_block_rows(x), np.split(_mixed(coarse[rows], matrix), 2, axis=2), strict=True):
-            half[rows] += part
+        for blocks, pixels in _halves(x, coarse, rows):
+            blocks += (pixels.reshape(-1, len(matrix)) @ matrix).reshape(blocks.shape)
 
     list(spread(add, _strips(coarse)))
 
 
-def _mixed(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return (x.reshape(-1, len(matrix)) @ matrix).reshape(*x.shape[:2], -1)
+def _strips(coarse: Field) -> list[slice]:
+    rows = max(_STRIP_PIXELS // coarse.shape[1], 1)
+    return [slice(top, top + rows) for top in range(0, coarse.shape[0], rows)]
 
 
-def _strips(x: np.ndarray) -> list[slice]:
-    rows = max(STRIP_PIXELS // x.shape[1], 1)
-    return [slice(top, top + rows) for top in range(0, len(x), rows)]
-
-
-def _block_rows(x: np.ndarray) -> list[np.ndarray]:
-    """Views of the upper and of the lower half of every 2 x 2 block, each with its two pixels' channels in a row."""
-    height, width, channels = x.shape
-    return [x[row::2].reshape(height // 2, width // 2, 2 * channels) for row in (0, 1)]
+def _halves(x: Field, coarse: Field, rows: slice) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Views of x's blocks and of their coarse pixels. Two groups of x's columns make the halves of a coarse group."""
+    half = GROUP // 2
+    # (row, place, group, row in the block, column in the block, channel)
+    blocks = x.rows.reshape(-1, 2, half, 2, *x.rows.shape[2:])[rows].transpose(0, 2, 4, 1, 3, 5)
+    for second in (0, 1):
+        own = blocks[:, :, second::2]
+        yield own, coarse.rows[rows, second * half : (second + 1) * half, : own.shape[2]]

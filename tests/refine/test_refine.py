@@ -8,10 +8,10 @@ from pictures import COLOUR, GREY, PENALTIES, ROOT, corrupt, decibels
 from scipy import ndimage
 
 from splinedenoise import denoise
-from splinedenoise.refine import convolution
-from splinedenoise.refine.convolution import Field, convolve
+from splinedenoise.refine.convolution import convolve
 from splinedenoise.refine.correction import NETWORKS, packaged_weights
 from splinedenoise.refine.features import feature_count
+from splinedenoise.refine.field import Field
 from splinedenoise.refine.network import forward
 
 
@@ -42,23 +42,23 @@ def plain_forward(weights, features):
     return np.moveaxis(spread(plain_convolution(top, weights["last"])), -1, 0)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (2, 700), (131, 17), (75, 2001), (203, 600)])
-@pytest.mark.parametrize("small_products", [False, True])
-def test_strips_match_a_plain_convolution(monkeypatch, shape, small_products):
-    monkeypatch.setattr(convolution, "has_kernels_for_small_products", lambda: small_products)
+@pytest.mark.parametrize("shape", [(1, 1), (2, 700), (131, 17), (85, 29), (75, 2001), (203, 600)])
+def test_strips_match_a_plain_convolution(shape):
     rng = np.random.default_rng(0)
     x, kernel = rng.standard_normal((*shape, 5), np.float32), rng.standard_normal((45, 7), np.float32)
-    alone = convolve(Field.of(x), kernel).values
-    np.testing.assert_allclose(alone, plain_convolution(x, kernel), atol=1e-3)
+    alone = convolve(Field.of(x), kernel).plain()
+    np.testing.assert_allclose(alone, plain_convolution(x, kernel), atol=4e-3)
     with ThreadPoolExecutor(3) as pool:
-        np.testing.assert_array_equal(convolve(Field.of(x), kernel, spread=pool.map).values, alone)
+        np.testing.assert_array_equal(convolve(Field.of(x), kernel, spread=pool.map).plain(), alone)
 
 
 @pytest.mark.parametrize(("channels", "name"), NETWORKS.items())
-def test_forward_pass_matches_a_plain_one(channels, name):
-    features = np.random.default_rng(1).standard_normal((16, 24, feature_count(channels)), np.float32)
+@pytest.mark.parametrize("shape", [(8, 8), (16, 24), (40, 136)])
+def test_forward_pass_matches_a_plain_one(channels, name, shape):
+    features = np.random.default_rng(1).standard_normal((*shape, feature_count(channels)), np.float32)
     expected = plain_forward(packaged_weights(name), features)
-    np.testing.assert_allclose(forward(packaged_weights(name), features), expected, atol=1e-4 * np.abs(expected).max())
+    got = forward(packaged_weights(name), Field.of(features))
+    np.testing.assert_allclose(got, expected, atol=1e-4 * np.abs(expected).max())
 
 
 def test_weights_fit_in_eight_megabytes():

@@ -1,0 +1,40 @@
+"""The layout in which the network keeps its values, so that each step is a matrix product without any unrolling."""
+
+import numpy as np
+
+# Rows and columns come in groups of so many.
+GROUP = 8
+
+
+class Field:
+    """Values as (row, place in a group of columns, group, channel). They have yet to be filled in.
+
+    Rows of zeros frame them, out to whole groups of rows. What the last group of columns has to spare is zero too.
+    """
+
+    def __init__(self, height: int, width: int, channels: int) -> None:
+        self.shape = height, width, channels
+        self.framed = np.empty((height + -height % GROUP + 2, GROUP, -(-width // GROUP), channels), np.float32)
+        self.framed[0] = self.framed[height + 1 :] = 0
+        self.rows = self.framed[1 : height + 1]
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Field":
+        """From values shaped (row, column, channel)."""
+        field = cls(*values.shape)
+        whole = np.pad(values, ((0, 0), (0, -values.shape[1] % GROUP), (0, 0)))
+        field.grouped[:] = whole.reshape(field.grouped.shape)
+        return field
+
+    @property
+    def grouped(self) -> np.ndarray:
+        """A view shaped (row, group, place in it, channel), which has the columns in their order."""
+        return self.rows.swapaxes(1, 2)
+
+    def plain(self) -> np.ndarray:
+        """The values shaped (row, column, channel)."""
+        height, width, channels = self.shape
+        return self.grouped.reshape(height, -1, channels)[:, :width]
+
+    def clear_spare_columns(self) -> None:
+        self.rows[:, self.shape[1] % GROUP or GROUP :, -1] = 0
