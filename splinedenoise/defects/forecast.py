@@ -4,6 +4,7 @@ A good sample follows Student's t around them, with their own scatter as its sca
 the local detail alike, so a star, whose flanks scatter as much as its peak, is no outlier.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,16 @@ class Forecast:
         height = np.maximum(np.abs(self.departure), CLEARLY_OUT * self.scale)
         impulse = _UNIFORM * stray / height.clip(1, np.inf) + (_LOG_UNIFORM * stray + lifted) / height
         return impulse * self.scale / ((1 - stray) * self.density())
+
+    def exceeds(self, odds: float, impulses: Impulses) -> np.ndarray:
+        """Where `odds_against` is above these. It is worked out only for the few samples where it can be."""
+        stray, flags = impulses.stray, np.zeros(self.departure.shape, bool)
+        most = ((_UNIFORM + _LOG_UNIFORM) * stray + abs(impulses.warm) / _WARM_SPREAD) / CLEARLY_OUT / (1 - stray)
+        # At any freedom, t's density falls no faster than exp(-ratio^2).
+        least_ratio = math.log(max(odds * _PEAK_DENSITY / max(most, 1e-30), 1)) ** 0.5
+        at = np.flatnonzero(np.abs(self.departure) >= least_ratio * self.scale)
+        flags.put(at, self.take(at).odds_against(impulses) > odds)
+        return flags
 
 
 def thin_part(values: np.ndarray, departure: np.ndarray, warm: float) -> np.ndarray:

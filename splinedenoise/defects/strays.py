@@ -51,7 +51,7 @@ def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tu
         return weigh_strays(values, usable, noise)[:2]
     trust = usable.astype(np.float32)
     forecast = Forecast.of(values, trust, noise)
-    amiss = forecast.odds_against(impulses) > _NOTABLE_ODDS
+    amiss = forecast.exceeds(_NOTABLE_ODDS, impulses)
     least = _NOTABLE_PEAK * noise.least_scale(values - forecast.departure)
     level = values - forecast.departure * ~usable
     amiss |= (above_ring(level, _CLUSTER_RADIUS) > least) | (above_ring(-level, _CLUSTER_RADIUS) > least)

@@ -8,6 +8,8 @@ from .canvas import Window
 from .holes import Holes
 
 CORE = 768
+# A picture of more than so many tiles keeps all cores busy with wider ones, which waste less on their margins.
+_MANY_TILES, _WIDER = 10, 4 / 3
 # Tiles start on multiples of this, so that the network's coarse grids fall on the same pixels in every tile.
 _ALIGN = 16
 _WIDEST_MARGIN = 512
@@ -31,8 +33,8 @@ class Tile:
 
 def cut_tiles(shape: tuple[int, int], reach: float, holes: Holes | None, side: int | None = None) -> list[Tile]:
     """Tiles of about equal size, each with a margin as wide as its samples reach."""
-    tiles = []
-    for rows, columns in product(*(pairwise(_edges(length, side or CORE)) for length in shape)):
+    tiles, side = [], side or round(CORE * (_WIDER if math.prod(shape) > _MANY_TILES * CORE**2 else 1))
+    for rows, columns in product(*(pairwise(_edges(length, side)) for length in shape)):
         core = slice(*rows), slice(*columns)
         margin = _ALIGN * math.ceil(reach / _ALIGN) + (holes.extra_margin(core) if holes else 0)
         margin = min(margin, _WIDEST_MARGIN)

@@ -37,7 +37,9 @@ class Separable:
             return None
         mean = float(weights.mean())
         bands = _bands(penalty, round(_STEPS_AN_OCTAVE * math.log2(smoothing / mean)))
-        return cls(diagonal_scale(weights, penalty, smoothing), [band / mean**0.5 for band in bands]) if bands else None
+        if not bands:
+            return None
+        return cls(diagonal_scale(weights, mean, penalty, smoothing), [band / mean**0.5 for band in bands])
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         (height, width), framed, reach = self._scale.shape, self._framed, len(self._down) // 2

@@ -28,6 +28,15 @@ def test_tiled_and_whole_results_differ_by_a_level_or_with_the_network_two(monke
     assert np.abs(tiled.image.astype(int) - whole.image).max() <= (2 if whole.refined else 1)
 
 
+@pytest.mark.parametrize(
+    ("shape", "count"), [((768, 768), 1), ((1024, 1024), 4), ((2048, 2048), 9), ((3000, 4000), 12)]
+)
+def test_tiles_widen_only_where_there_are_many(shape, count):
+    cut = tiles.cut_tiles(shape, 60, None)
+    assert len(cut) == count
+    assert sum(np.empty(shape, bool)[tile.core].size for tile in cut) == np.prod(shape)
+
+
 def test_a_hole_across_tiles_leaves_no_seam(monkeypatch):
     noisy, mask = corrupt(CAMERA[:300, :400], 10), np.zeros((300, 400), bool)
     mask[60:220, 120:290] = True

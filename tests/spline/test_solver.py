@@ -108,7 +108,10 @@ def test_the_separable_filters_are_symmetric_and_near_the_cosine_inverse(name, s
 @pytest.mark.parametrize("name", ["gradient", "mixed"])
 @pytest.mark.parametrize("shape", [(2, 2), (2, 7), (3, 2), (9, 6)])
 def test_the_stencil_is_the_matrix(name, shape):
-    weights, penalty = np.random.default_rng(0).random(np.prod(shape)), Penalty(name, Mesh(shape, (0.7, 2)), 1.6, (3, 1))
+    weights, penalty = (
+        np.random.default_rng(0).random(np.prod(shape)),
+        Penalty(name, Mesh(shape, (0.7, 2)), 1.6, (3, 1)),
+    )
     dense = np.array(list(map(Stencil(weights, penalty, 0.4), np.eye(len(weights)))))
     np.testing.assert_allclose(dense, np.diag(weights) + 0.4 * penalty.matrix().toarray(), atol=1e-12)
 
