@@ -12,8 +12,8 @@ from typing import Any
 # `map`, or that of a pool of threads.
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-# What one thread needs for its tile.
-_BYTES_A_THREAD = 150 << 20
+# What one thread needs for a wide tile in colour.
+_BYTES_A_THREAD = 300 << 20
 # Just under the largest block that glibc adapts to.
 _KEPT_BYTES = 31 << 20
 _ASSUMED_MEMORY = 8 << 30

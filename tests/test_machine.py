@@ -14,7 +14,7 @@ from splinedenoise import machine
         ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "250000 100000"}, 3),
         ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "200000", "cpu,cpuacct/cpu.cfs_period_us": "100000"}, 2),
         ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
-        ("0::/", {"memory.max": 1 << 30, "memory.current": 700 << 20, "memory.stat": f"inactive_file {300 << 20}"}, 4),
+        ("0::/", {"memory.max": 1 << 30, "memory.current": 700 << 20, "memory.stat": f"inactive_file {300 << 20}"}, 2),
         ("0::/", {"memory.max": 1 << 20, "memory.current": 1 << 20, "memory.stat": ""}, 1),
     ],
 )

@@ -134,8 +134,8 @@ def cut_example(rng: Generator, example: Example, side: int) -> Example:
 
 def crop_of(example: Example) -> Crop:
     fits, clean, bounds = example.fits, example.clean, np.reshape(example.bounds, (2, 1, 1, 1))
-    seen, splines = describe(fits, example.noise), np.array([fit.spline for fit in fits])
+    (features, seen), splines = describe(fits, example.noise), np.array([fit.spline for fit in fits])
     exact, trust = np.array([fit.exact for fit in fits]), np.array([fit.trust for fit in fits])
     light_share = seen.sigma * seen.gate * (not example.noise.is_cut_off)
     weight = _evenness(splines, example.noise) / example.error * ~exact
-    return Crop(seen.features.plain(), seen.gate * seen.unit, splines, clean, bounds, weight, trust, light_share)
+    return Crop(features.plain(), seen.gate * seen.unit, splines, clean, bounds, weight, trust, light_share)

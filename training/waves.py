@@ -69,8 +69,8 @@ def draw_cases(rng: Generator, library: Library, name: str) -> Iterator[Case]:
         example = make_example(rng, library, draw_recipe(rng, CHANNELS[name]), CHANNELS[name])
         for _ in range(2 if example.noise.spectrum.is_white else 0):
             part = cut_example(rng, example, _SIDE)
-            crop, seen = crop_of(part), describe(part.fits, part.noise)
-            output = forward(packaged_weights(name), seen.features)
+            crop, (features, seen) = crop_of(part), describe(part.fits, part.noise)
+            output = forward(packaged_weights(name), features)
             planes, stray = crop.spline + crop.scale * output, part.noise.impulses.stray
             windows = waves.Windows.of(part.fits, planes, seen, stray, *waves.ROUNDS[0])
             if windows.busy.any():

@@ -13,9 +13,9 @@ _ALIKE = 0.08
 
 
 def blotches(planes: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """The tint to take off RGB `planes` whose noise is `sigma`, both (channel, row, column). It has no brightness."""
+    """The tint to take off RGB `planes`, whose noise at each pixel is `sigma`. It has no brightness."""
     count = cell_sum(np.ones_like(planes[0]), _CELL)
-    cells, noise = cell_sum(planes, _CELL) / count, cell_sum(sigma[0], _CELL) / count
+    cells, noise = cell_sum(planes, _CELL) / count, cell_sum(sigma, _CELL) / count
     rate = -1 / (2 * len(planes) * np.square(_ALIKE * noise) + 1e-30)
     wide = np.pad(cells, ((0, 0), (_REACH, _REACH), (_REACH, _REACH)), "reflect", reflect_type="odd")
     (rows, columns), steps = count.shape, list(product(range(2 * _REACH + 1), repeat=2))

@@ -60,8 +60,8 @@ def convolve(
     tall = next((n for n in _HEIGHTS if height * across >= n * _STRIP_SQUARES), _HEIGHTS[-1])
     spectrum = (_FROM_KERNEL[tall] @ kernel.reshape(9, -1)).reshape(-1, inputs, kernel.shape[1])
     down = math.ceil(height / tall)
-    count = min(math.ceil(down * across / _STRIP_SQUARES), down)
-    # The strips are the same however they are shared, and so is the result.
+    # Strips come in pairs, for two threads. They are the same however they are shared, and so is the result.
+    count = min(2 * math.ceil(down * across / _STRIP_SQUARES / 2), down)
     strips = [range(down * index // count, down * (index + 1) // count) for index in range(count)]
     shares = 1 if spread is map else min(_SHARES, count)
     work = partial(_convolve_strips, x, spectrum, tall, result, store)

@@ -10,9 +10,9 @@ from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
 from .blotches import blotches
-from .features import describe
+from .features import Description, describe
 from .light import added_light
-from .network import Weights, forward
+from .network import Weights, first_layer, later_layers
 from .waves import added_waves
 
 NETWORKS = {1: "grey", 3: "colour"}
@@ -29,9 +29,7 @@ def refine_planes(
     planes = np.array([fit.spline for fit in fits])
     for first in range(0, len(fits), together):
         group = slice(first, first + together)
-        seen = describe(fits[group], noise[group], None if left is None else left[group])
-        correction = forward(packaged_weights(NETWORKS[together]), seen.features, spread)
-        correction = seen.gate * seen.unit * correction[:, : planes.shape[1], : planes.shape[2]]
+        correction, seen = _correction(fits[group], noise[group], None if left is None else left[group], spread)
         # Wide grain has waves of its own.
         if noise.spectrum.is_white:
             weights, stray = packaged_weights(f"{NETWORKS[together]}-waves"), noise.impulses.stray
@@ -40,9 +38,20 @@ def refine_planes(
             # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
             correction -= added_light(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)
         elif together == 3:
-            correction -= seen.gate * blotches(planes + correction, seen.sigma / np.float32(noise.impulses.spared**0.5))
+            sigma = seen.mean_sigma / np.float32(noise.impulses.spared**0.5)
+            correction -= seen.gate * blotches(planes + correction, sigma)
         planes[group] += correction
     return planes
+
+
+def _correction(
+    fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None, spread: Spread
+) -> tuple[np.ndarray, Description]:
+    """The network's own, in the samples' units."""
+    weights, (height, width) = packaged_weights(NETWORKS[len(fits)]), fits[0].spline.shape
+    field, seen = describe(fits, noise, left)
+    field = first_layer(weights, field, spread)
+    return seen.gate * seen.unit * later_layers(weights, field, spread)[:, :height, :width], seen
 
 
 @cache

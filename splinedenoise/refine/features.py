@@ -18,6 +18,8 @@ from .field import GROUP, Field
 
 # The network halves the resolution four times. So many pixels are also one group of its columns.
 BLOCK = 16
+# Each channel has five features at each pixel of a 2 x 2 block, and five for the block.
+_OF_A_CHANNEL = 5 * 4 + 5
 # The bands of the noise's spectrum that are shown for each channel, as fine and coarse, and for luma and for chroma.
 _FINE, _COARSE, _BANDS = 6, 2, (0, 2, 4, 7)
 # Features level off at this many units.
@@ -34,26 +36,29 @@ _GATE_STRAYS = 1 / 30
 
 
 def feature_count(channels: int) -> int:
-    """Each channel has five at each pixel of a 2 x 2 block, and five for the block. Then come spectrum and skew."""
-    return (5 * 4 + 5) * channels + len(_BANDS) * min(channels, 2) + 1
+    """After the channels' own come spectrum and skew."""
+    return _OF_A_CHANNEL * channels + len(_BANDS) * min(channels, 2) + 1
 
 
 @dataclass(frozen=True)
 class Description:
-    """The features (row / 2, column / 2, feature), padded to whole blocks.
+    """The network's output is multiplied by `unit` (row, column) and `gate` (channel, row, column).
 
-    The network's output is multiplied by `unit` (row, column) and `gate` (channel, row, column). The gate closes on
-    trusted samples as the noise vanishes, so that they stay as they are. `sigma` is the noise at each sample.
+    The gate closes on trusted samples as the noise vanishes, so that they stay as they are. `sigma` is the noise at
+    each sample, and `mean_sigma` its RMS over the channels.
     """
 
-    features: Field
     unit: np.ndarray
     gate: np.ndarray
     sigma: np.ndarray
+    mean_sigma: np.ndarray
 
 
-def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> Description:
-    """`noise` has a channel for each of the fits. `left` is the share of its deviation that each sample still has."""
+def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> tuple[Field, Description]:
+    """The features of each 2 x 2 block, padded to whole `BLOCK`s, and how to read the network's output.
+
+    `noise` has a channel for each of the fits. `left` is the share of its deviation that each sample still has.
+    """
     height, width = fits[0].spline.shape
     fits = [_padded(fit) for fit in fits]
     deviations = _deviations(np.array([fit.spline for fit in fits]), noise)
@@ -66,24 +71,29 @@ def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = N
     missing = 1 - noise.impulses.spared + noise.impulses.stray + noise.gaps
     least = np.hypot(_ERROR_IN_GAPS * noise.spread * missing**0.5, max(noise.step, noise.quantum) / 4)
     unit = np.broadcast_to(np.hypot(sigma, np.float32(least)), fits[0].spline.shape)
-    described = [_channel(fit, deviation, unit, noise) for fit, deviation in zip(fits, deviations, strict=True)]
-    features = [plane for planes, _ in described for plane in planes]
+    field = Field(len(unit) // 2, unit.shape[1] // 2, feature_count(len(fits)))
+    gates = np.empty((len(fits), height, width), np.float32)
+    for channel, (fit, deviation) in enumerate(zip(fits, deviations, strict=True)):
+        features, gate = _channel(fit, deviation, unit, noise)
+        _interleave(features, field.grouped[..., _OF_A_CHANNEL * channel :])
+        gates[channel] = gate[:height, :width]
 
-    strength = _block_mean(sigma / unit)
-    for power in (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]:
-        features += [strength * np.float32(power[band] ** 0.5 - 1) for band in _BANDS]
-    features.append(_block_mean(np.minimum(photon / unit, 4)))
+    strength, powers = _block_mean(sigma / unit), (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]
+    features = [strength * np.float32(power[band] ** 0.5 - 1) for power in powers for band in _BANDS]
+    _interleave([*features, _block_mean(np.minimum(photon / unit, 4))], field.grouped[..., _OF_A_CHANNEL * len(fits) :])
     sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
-    gates = np.array([gate[:height, :width] for _, gate in described])
-    return Description(_interleaved(features), unit[:height, :width], gates, sigmas)
+    unit, sigma = (np.broadcast_to(plane, unit.shape)[:height, :width] for plane in (unit, sigma))
+    return field, Description(unit, gates, sigmas, sigma)
 
 
-def _interleaved(features: list[np.ndarray]) -> Field:
-    """The planes, levelled off. Each is shaped (row, column), or (row, 2, column, 2) for the four pixels of a block."""
-    counts, (height, width) = [4 if plane.ndim == 4 else 1 for plane in features], features[-1].shape
-    field, places = Field(height, width, sum(counts)), list(accumulate(counts, initial=0))
-    for top in range(0, height, rows := max(_BAND_BLOCKS // width, 1)):
-        target = field.grouped[top : top + rows]
+def _interleave(features: list[np.ndarray], grouped: np.ndarray) -> None:
+    """Level the planes off into a field's first channels.
+
+    Each is shaped (row, column), or (row, 2, column, 2) for the four pixels of a block.
+    """
+    places = list(accumulate((4 if plane.ndim == 4 else 1 for plane in features), initial=0))
+    for top in range(0, len(grouped), rows := max(_BAND_BLOCKS // features[-1].shape[1], 1)):
+        target = grouped[top : top + rows]
         for plane, place in zip(features, places, strict=False):
             band = levelled_off(plane[top : top + rows])
             if band.ndim == 2:
@@ -92,7 +102,6 @@ def _interleaved(features: list[np.ndarray]) -> Field:
             # Two pixels side by side are copied as one number.
             pairs = target[..., place : place + 4].view(np.complex64)
             pairs[..., 0], pairs[..., 1] = band.view(np.complex64).reshape(len(band), 2, -1, GROUP).swapaxes(0, 1)
-    return field
 
 
 def levelled_off(units: np.ndarray) -> np.ndarray:

@@ -21,24 +21,32 @@ _STRIP_PIXELS = 1000
 
 def forward(weights: Weights, features: Field, spread: Spread = map) -> np.ndarray:
     """The correction (channel, row, column) at twice the features' resolution."""
+    return later_layers(weights, first_layer(weights, features, spread), spread)
 
-    def blocks(x: Field, hidden: Field, stage: str, level: int) -> None:
+
+def first_layer(weights: Weights, features: Field, spread: Spread) -> Field:
+    """After this the features can be freed, which are the largest field of all."""
+    return convolve(features, weights["first"], spread=spread)
+
+
+def later_layers(weights: Weights, x: Field, spread: Spread) -> np.ndarray:
+    """These work in x's own memory."""
+
+    def blocks(x: Field, stage: str, level: int) -> None:
+        hidden = Field(*x.shape)
         for index in range(BLOCKS[level]):
             convolve(x, weights[f"{stage}{level}_{index}a"], hidden, rectifying, spread)
             convolve(hidden, weights[f"{stage}{level}_{index}b"], x, adding, spread)
 
     def descend(x: Field, level: int) -> Field:
-        hidden = Field(*x.shape)
-        blocks(x, hidden, "down", level)
+        blocks(x, "down", level)
         if level + 1 < len(BLOCKS):
-            coarse = descend(_shrink(x, weights[f"shrink{level}"], spread), level + 1)
-            _grow(coarse, weights[f"grow{level}"], x, spread)
-            blocks(x, hidden, "up", level)
+            _grow(descend(_shrink(x, weights[f"shrink{level}"], spread), level + 1), weights[f"grow{level}"], x, spread)
+            blocks(x, "up", level)
         return x
 
-    x = descend(convolve(features, weights["first"], spread=spread), 0)
     height, width, _ = x.shape
-    corners = convolve(x, weights["last"], spread=spread).plain().reshape(height, width, 2, 2, -1)
+    corners = convolve(descend(x, 0), weights["last"], spread=spread).plain().reshape(height, width, 2, 2, -1)
     return corners.transpose(4, 0, 2, 1, 3).reshape(-1, 2 * height, 2 * width)
 
 

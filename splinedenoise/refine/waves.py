@@ -68,7 +68,8 @@ class Windows:
         residual = sum(fit.trust * (fit.values - plane) for fit, plane in zip(fits, planes, strict=True)) * share
         detail, residual = (levelled_off(part / seen.unit) for part in (detail_of(picture, _DETAIL_WINDOW), residual))
         detail, residual, trust, variance = (
-            framed(field, mode="symmetric") for field in (detail, residual, trust, np.square(seen.sigma[0] / seen.unit))
+            framed(field, mode="symmetric")
+            for field in (detail, residual, trust, np.square(seen.mean_sigma / seen.unit))
         )
         kept = np.maximum(_window_means(trust), 1 / SIDE)
         stated, left = _window_means(variance) * share / kept, _window_means(residual * residual) / kept**2
