@@ -133,7 +133,7 @@ def _suspects(values: np.ndarray, usable: np.ndarray, least_scale: float, impuls
 def _estimate_densities(values: np.ndarray, usable: np.ndarray, forecast: Forecast) -> tuple[float, float]:
     """Count the impulses that are clearly out, and divide by the share of the range in which they would be."""
     usable = usable & (forecast.freedom >= BASE_FREEDOM)
-    typical = np.quantile(forecast.scale[usable][::_STRIDE], _TYPICAL_SCALE) if usable.any() else 0
+    typical = np.quantile(forecast.scale.take(np.flatnonzero(usable)[::_STRIDE]), _TYPICAL_SCALE) if usable.any() else 0
     reach, mean = CLEARLY_OUT * np.maximum(forecast.scale, typical), values - forecast.departure
     room = np.maximum(mean - reach, 0) + np.maximum(1 - mean - reach, 0)
     exposure = float(((room + _LEAST_ROOM) * usable).sum()) + 1

@@ -65,6 +65,7 @@ def estimate_densities(samples: Samples, strays: np.ndarray | None = None) -> tu
     patches = _patches()
     cells = _cell_statistics(samples, strays)
     every = cells.reshape(-1, 5)
+    every = np.column_stack([every, _edge_log_likelihood(every), np.ones(len(every))])
     fitted = every[np.random.default_rng(0).permutation(len(every))[:_MOST_CELLS]]
     pepper = salt = float(np.median(fitted[:, :2].min(axis=1) / (fitted[:, :3].sum(axis=1) + 1))) + 1e-3
     least, most = np.transpose([_lone_share(samples, end) for end in (0, 1)])
@@ -137,13 +138,12 @@ def _cell_statistics(samples: Samples, strays: np.ndarray | None) -> np.ndarray:
 
 
 def _posterior(cells: np.ndarray, prior: np.ndarray, alive: np.ndarray, pepper: float, salt: float) -> np.ndarray:
-    """For each cell, the probability of each patch that is `alive`."""
+    """For each cell's statistics, edge likelihood and 1: the probability of each patch that is `alive`."""
     patches, spared = _patches(), 1 - pepper - salt
     ends = np.log([pepper + spared * patches.low, salt + spared * patches.high])
     terms = np.vstack([ends, patches.quadratic[0] + np.log(spared), patches.quadratic[1:]])
     # One product gives every logarithm: the edge's likelihood is a last patch, and the prior a last term.
     terms = np.vstack([linalg.block_diag(terms, 1), np.log(prior)])[:, alive]
-    cells = np.column_stack([cells, _edge_log_likelihood(cells), np.ones(len(cells))])
     posterior = np.empty((len(cells), len(alive)), np.float32)
     for first in range(0, len(cells), _CACHED_CELLS):
         logs = posterior[first : first + _CACHED_CELLS]

@@ -36,7 +36,9 @@ def pulse_height(samples: Samples) -> float:
     if np.count_nonzero(whole) < _FEWEST_CELLS:
         return 0.0
     levels, cells = block_means(samples.values, _CELL)[whole], blocks_of(samples.values, _CELL)[whole]
-    below, ground = np.quantile(cells[levels <= np.quantile(levels, _DARKER)], [_A_DEVIATION_BELOW, 0.5]).tolist()
+    # numpy finds quantiles faster after a sort.
+    darker = np.sort(cells[levels <= np.quantile(levels, _DARKER)], axis=None)
+    below, ground = np.quantile(darker, [_A_DEVIATION_BELOW, 0.5], overwrite_input=True).tolist()
     typical = _typical_pulse(cells - ground, _STANDS_OUT * (ground - below))
     if not typical:
         return 0.0

@@ -80,8 +80,9 @@ def window_max(field: np.ndarray, side: int) -> np.ndarray:
 def cell_sum(field: np.ndarray, side: int) -> np.ndarray:
     """The sum over each cell of a `side` x `side` tiling."""
     *planes, height, width = field.shape
-    padded = np.pad(field, [(0, 0)] * len(planes) + [(0, -height % side), (0, -width % side)])
-    rows = padded.reshape(*planes, -1, side, padded.shape[-1]).sum(axis=-2, dtype=np.result_type(field, np.float32))
+    if height % side or width % side:
+        field = np.pad(field, [(0, 0)] * len(planes) + [(0, -height % side), (0, -width % side)])
+    rows = field.reshape(*planes, -1, side, field.shape[-1]).sum(axis=-2, dtype=np.result_type(field, np.float32))
     return np.sum([rows[..., shift::side] for shift in range(side)], axis=0)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .penalties import Penalty
+from .equations import Equations
 
 # Below this ratio of the penalty's diagonal to the weights, the nodes around a gap hold still while it is solved.
 _LIGHT = 1.5
@@ -28,9 +28,9 @@ class Pockets:
     solve: Callable[[np.ndarray], np.ndarray]
 
     @classmethod
-    def find(cls, weights: np.ndarray, penalty: Penalty, smoothing: float) -> "Pockets | None":
-        """If the weights, which are flat, have any that are worth it."""
-        tie, mean = smoothing * penalty.diagonal, float(weights.mean())
+    def find(cls, equations: Equations) -> "Pockets | None":
+        """If the weights have any that are worth it."""
+        weights, penalty, tie, mean = equations.weights, equations.penalty, equations.tie, equations.mean_weight
         if penalty.mesh.is_stack or tie > _LIGHT * mean:
             return None
         gaps = weights < min(tie, mean / 2)
@@ -48,7 +48,7 @@ class Pockets:
         marked = np.zeros_like(gaps)
         marked[neighbours[is_loose][ties[is_loose] != 0]] = True
         nodes = nodes[marked[nodes]]
-        rows = _equations(stencils, smoothing, weights, nodes)
+        rows = _rows(stencils, equations.smoothing, weights, nodes)
         # The equations are symmetric, so the transpose only changes the format.
         factors = splu(rows[:, nodes].T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
         return cls(nodes, rows, rows.T, factors.solve)
@@ -61,7 +61,7 @@ class Pockets:
         return correction
 
 
-def _equations(matrix: sparse.dia_array, smoothing: float, weights: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
+def _rows(matrix: sparse.dia_array, smoothing: float, weights: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
     """These nodes' rows of `W + lambda R`."""
     entries = smoothing * matrix.data[:, nodes].T + weights[nodes, None] * (matrix.offsets == 0)
     present = entries != 0

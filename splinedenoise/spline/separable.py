@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from .cosine import diagonal_scale
+from .equations import Equations
 from .penalties import Penalty
 
 # Nodes on each side of a filter. One product gives a group of twice as many, from a window of four times as many.
@@ -30,16 +30,13 @@ class Separable:
         self._framed = np.zeros([nodes + -nodes % group + group for nodes in scale.shape], scale.dtype)
 
     @classmethod
-    def fitted(cls, weights: np.ndarray, penalty: Penalty, smoothing: float) -> "Separable | None":
+    def fitted(cls, equations: Equations) -> "Separable | None":
         """If the filters come near enough."""
-        shape = penalty.mesh.shape
-        if len(shape) != 2 or min(shape) < max(_REACHES) or penalty.mesh.is_stack:
+        mesh, mean = equations.penalty.mesh, equations.mean_weight
+        if len(mesh.shape) != 2 or min(mesh.shape) < max(_REACHES) or mesh.is_stack:
             return None
-        mean = float(weights.mean())
-        bands = _bands(penalty, round(_STEPS_AN_OCTAVE * math.log2(smoothing / mean)))
-        if not bands:
-            return None
-        return cls(diagonal_scale(weights, mean, penalty, smoothing), [band / mean**0.5 for band in bands])
+        bands = _bands(equations.penalty, round(_STEPS_AN_OCTAVE * math.log2(equations.smoothing / mean)))
+        return cls(equations.diagonal_scale(), [band / mean**0.5 for band in bands]) if bands else None
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         (height, width), framed, reach = self._scale.shape, self._framed, len(self._down) // 2

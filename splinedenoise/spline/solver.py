@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .banded import Banded, band_width
 from .cosine import Cosine
+from .equations import Equations
 from .multigrid import Multigrid
 from .penalties import Penalty
 from .pockets import Pockets
@@ -45,14 +46,17 @@ class System:
         self._gram, self._penalty, self._smoothing = gram, penalty, smoothing
         self._fast: Operator | None = None
         if isinstance(gram, np.ndarray) and not has_wide_hole(gram.reshape(penalty.mesh.shape)):
-            stiffness = smoothing * penalty.diagonal / float(gram.mean())
+            equations = Equations(gram, penalty, smoothing)
+            stiffness = equations.tie / equations.mean_weight
             if 1e-12 < stiffness < _COSINE_STIFFNESS:
-                precision = gram.dtype if stiffness < _SINGLE_PRECISION_STIFFNESS else np.float64
-                self._weights = gram.astype(precision, copy=False)
-                equations = self._weights, penalty, smoothing
-                even, pockets = Separable.fitted(*equations) or Cosine(*equations), Pockets.find(*equations)
-                self._fast = partial(pockets.around, even) if pockets else even
-                self._apply = Stencil(*equations) if Stencil.suits(penalty) else partial(_product, *equations)
+                if stiffness >= _SINGLE_PRECISION_STIFFNESS:
+                    equations = Equations(gram.astype(np.float64, copy=False), penalty, smoothing)
+                even, pockets = Separable.fitted(equations) or Cosine(equations), Pockets.find(equations)
+                self._fast, self._precision = (
+                    partial(pockets.around, even) if pockets else even,
+                    equations.weights.dtype,
+                )
+                self._apply = Stencil(equations) if Stencil.suits(penalty) else equations.apply
 
     def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, steps: int | None = None) -> np.ndarray:
         """Iterate from `start` until no node's estimated error exceeds `tolerance`.
@@ -60,7 +64,7 @@ class System:
         Where the fast preconditioner applies, the result after `steps` is taken as it is.
         """
         if self._fast is not None:
-            start = start.astype(self._weights.dtype)
+            start = start.astype(self._precision)
             if conjugate_gradients(self._apply, self._fast, rhs, start, tolerance, steps or _FAST_STEPS) or steps:
                 return start
             self._fast = None
@@ -88,15 +92,8 @@ class System:
         if penalty.name != "mixed" or penalty.length <= 2 * min(mesh.steps):
             return multigrid
         # A strong cross term hides from multigrid the errors that are smooth along one axis and rough along another.
-        cosine = Cosine(np.full(mesh.size, self._gram.sum() / mesh.size, float), penalty, self._smoothing)
+        cosine = Cosine(Equations(np.full(mesh.size, self._gram.sum() / mesh.size, float), penalty, self._smoothing))
         return lambda residual: multigrid(residual) + cosine(residual)
-
-
-def _product(weights: np.ndarray, penalty: Penalty, smoothing: float, u: np.ndarray) -> np.ndarray:
-    product = penalty.apply(u)
-    product *= smoothing
-    product += weights * u
-    return product
 
 
 def conjugate_gradients(

@@ -7,14 +7,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from .equations import Equations
 from .mesh import axis_matrix
 from .penalties import Penalty
 
 
 class Stencil:
-    def __init__(self, weights: np.ndarray, penalty: Penalty, smoothing: float) -> None:
-        (self._corner, self._upright), (self._level, centre) = (smoothing * _quarter(penalty)).tolist()
-        self._centre = _scale_edges(weights.reshape(penalty.mesh.shape).copy(), 2)
+    def __init__(self, equations: Equations) -> None:
+        penalty = equations.penalty
+        (self._corner, self._upright), (self._level, centre) = (equations.smoothing * _quarter(penalty)).tolist()
+        self._centre = _scale_edges(equations.weights.reshape(penalty.mesh.shape).copy(), 2)
         self._centre += centre
 
     @staticmethod

@@ -15,6 +15,16 @@ def noise_of(image):
     return denoise(image, penalty="mixed", smoothing=1, as_float=True).noise
 
 
+@pytest.mark.parametrize("side", [1, 3, 15, 17])
+@pytest.mark.parametrize("height", [1, 60, 61, 150])
+@pytest.mark.parametrize("kind", [bool, np.float32])
+def test_window_sums_join_across_bands_and_count_past_a_byte(monkeypatch, side, height, kind):
+    monkeypatch.setattr("splinedenoise.noise.windows._BAND_BYTES", 1)
+    field = (np.random.default_rng(0).random((2, height, 20)) < 0.98).astype(kind)
+    expected = ndimage.correlate(field.astype(float), np.ones((1, side, side)), mode="constant")
+    np.testing.assert_array_equal(window_sum(field, side), expected)
+
+
 def test_windows_match_their_definitions():
     field = np.random.default_rng(0).random((2, 7, 10), np.float32)
     np.testing.assert_allclose(

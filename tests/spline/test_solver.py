@@ -8,6 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from splinedenoise.spline import solver
 from splinedenoise.spline.cosine import Cosine
+from splinedenoise.spline.equations import Equations
 from splinedenoise.spline.gcv import choose_smoothing
 from splinedenoise.spline.mesh import Mesh
 from splinedenoise.spline.penalties import Penalty
@@ -97,8 +98,8 @@ def test_clustered_points_converge_on_meshes_too_large_to_factorise(name, monkey
 @pytest.mark.parametrize("shape", [(8, 18), (32, 16), (25, 9)])
 def test_the_separable_filters_are_symmetric_and_near_the_cosine_inverse(name, shape):
     weights = np.random.default_rng(0).uniform(0.2, 1, np.prod(shape))
-    equations = weights, Penalty(name, Mesh.of_pixels(shape)), 0.05
-    filters, cosine = Separable.fitted(*equations), Cosine(*equations)
+    equations = Equations(weights, Penalty(name, Mesh.of_pixels(shape)), 0.05)
+    filters, cosine = Separable.fitted(equations), Cosine(equations)
     dense = np.array([filters(unit) for unit in np.eye(len(weights))])
     np.testing.assert_allclose(dense, dense.T, atol=1e-12)
     ratios = linalg.eigvalsh(dense, np.array([cosine(unit) for unit in np.eye(len(weights))]))
@@ -112,8 +113,17 @@ def test_the_stencil_is_the_matrix(name, shape):
         np.random.default_rng(0).random(np.prod(shape)),
         Penalty(name, Mesh(shape, (0.7, 2)), 1.6, (3, 1)),
     )
-    dense = np.array(list(map(Stencil(weights, penalty, 0.4), np.eye(len(weights)))))
+    dense = np.array(list(map(Stencil(Equations(weights, penalty, 0.4)), np.eye(len(weights)))))
     np.testing.assert_allclose(dense, np.diag(weights) + 0.4 * penalty.matrix().toarray(), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (12, 16), (15, 2)])
+def test_small_planes_get_the_same_cosine_inverse_from_matrix_products(monkeypatch, shape):
+    weights, residual = np.random.default_rng(0).random((2, np.prod(shape)))
+    equations = Equations(weights, Penalty("mixed", Mesh.of_pixels(shape)), 3)
+    by_products = Cosine(equations)(residual)
+    monkeypatch.setattr("splinedenoise.spline.cosine._SMALL_SIDE", 0)
+    np.testing.assert_allclose(by_products, Cosine(equations)(residual), atol=1e-12)
 
 
 @pytest.mark.parametrize("length", [0, 5, 2048, 7001])
@@ -122,7 +132,7 @@ def test_the_dot_product_counts_every_element_once(length):
 
 
 def test_a_stiff_spline_has_no_separable_filters():
-    assert Separable.fitted(np.ones(400), Penalty("mixed", Mesh.of_pixels((20, 20))), 30) is None
+    assert Separable.fitted(Equations(np.ones(400), Penalty("mixed", Mesh.of_pixels((20, 20))), 30)) is None
 
 
 @pytest.mark.parametrize("name", ["gradient", "mixed", "biharmonic"])

@@ -1,0 +1,36 @@
+"""`W + lambda R`, where every sample is a node."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .penalties import Penalty
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The `weights` are flat."""
+
+    weights: np.ndarray
+    penalty: Penalty
+    smoothing: float
+
+    @cached_property
+    def mean_weight(self) -> float:
+        return float(self.weights.sum()) / self.weights.size
+
+    @property
+    def tie(self) -> float:
+        """How firmly an inner node is tied to its neighbours."""
+        return self.smoothing * self.penalty.diagonal
+
+    def diagonal_scale(self) -> np.ndarray:
+        """Applied before and after an inverse for the mean weight, this gives it the true diagonal."""
+        return np.sqrt((self.mean_weight + self.tie) / (self.weights + self.tie)).reshape(self.penalty.mesh.shape)
+
+    def apply(self, u: np.ndarray) -> np.ndarray:
+        product = self.penalty.apply(u)
+        product *= self.smoothing
+        product += self.weights * u
+        return product
