@@ -16,9 +16,9 @@ from training.muon import Muon
 from training.recipes import Library, draw_recipe
 
 CHANNELS = {name: channels for channels, name in NETWORKS.items()}
-POOL, FIRST_POOL = 800, 100
+POOL, FIRST_POOL = 1200, 300
 # A fresh example costs about as much as one step for each of its channels.
-STEPS_PER_EXAMPLE = {1: 3, 3: 6}
+STEPS_PER_EXAMPLE = {1: 2, 3: 3}
 CROPS, SIDE = 8, 96
 WARM_UP_STEPS = 200
 # The rate falls to nothing over this last share of the leg.
