@@ -27,7 +27,7 @@ def main() -> None:
         (2, "default", "one `bm3d` call", times[7]),
     ):
         own = min(times[at::4])
-        rows.append((name, f"{own:.2f}", other, f"{seconds:.1f}", f"{seconds / own:.0f}"))
+        rows.append((name, f"{own:.2f}", other, f"{seconds:.1f}", f"{seconds / own:.1f}"))
     print(table(("mode", "seconds", "against", "seconds", "times faster"), rows))
 
 
