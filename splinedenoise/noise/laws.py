@@ -22,6 +22,8 @@ _BENDS = np.array([0, 0.06, 0.25, 0.6, 1])
 _ROUGHEST_SPECKLE = 1.2
 # A constant holds if this share of the points, at dark and at bright levels alike, is within this factor of one value.
 _ON_THE_FLOOR, _ALIKE = 0.45, 1.3
+# A tone curve raises the middle levels too, but evenly. Texture leaves at least this share of the rise in doubt.
+_DOUBTED_HUMP = 0.4
 _ROUNDS = 4
 # The parabola is drawn through this many knots, the first at this share of the measured range.
 _KNOTS, _FIRST_KNOT = 15, 0.01
@@ -69,10 +71,11 @@ def _shared_floor(points: Points) -> float | None:
     floor = float(np.quantile(points.variance, _ON_THE_FLOOR / 2))
     on_floor = (points.variance < _ALIKE * floor) & (_ALIKE * points.variance > floor)
     holds = on_floor.mean() >= _ON_THE_FLOOR and on_floor[:2].any() and on_floor[-2:].any()
-    is_humped = (
-        np.count_nonzero(points.variance > _ALIKE**2 * floor) > 1 and on_floor[len(on_floor) * 3 // 4 :].mean() > 0.5
-    )
-    return float(points.variance[on_floor].mean()) if holds and is_humped else None
+    hump = points.variance > _ALIKE**2 * floor
+    if not (holds and np.count_nonzero(hump) > 1 and on_floor[len(on_floor) * 3 // 4 :].mean() > 0.5):
+        return None
+    is_texture = np.median(points.doubt[hump] / (points.variance[hump] - floor)) > _DOUBTED_HUMP
+    return float(points.variance[on_floor].mean()) if is_texture else None
 
 
 def _fit(terms: np.ndarray, points: Points) -> tuple[np.ndarray, float]:

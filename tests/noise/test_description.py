@@ -71,6 +71,17 @@ def test_speckle_is_followed():
     np.testing.assert_allclose(np.sqrt(variances), levels / 5, rtol=0.2)
 
 
+def test_noise_that_a_tone_curve_raises_in_the_middle_is_no_texture():
+    def deviation(level):
+        return np.interp(level, (40, 75, 110, 135), (6, 9, 9, 6))
+
+    clean = np.tile(np.linspace(25, 220, 384), (384, 1))
+    (curve,) = noise_of(clean + deviation(clean) * np.random.default_rng(4).normal(size=clean.shape)).variance
+    levels, variances = np.transpose(curve)
+    np.testing.assert_allclose(np.sqrt(variances), deviation(levels), rtol=0.2)
+    assert variances.max() > 8**2
+
+
 @pytest.mark.parametrize("sigma", [4, 10, 25, 57])
 @pytest.mark.parametrize("clean", [CAMERA[256:, 256:], CHELSEA[:200, 200:]], ids=["grass", "fur"])
 def test_added_noise_is_white_and_constant_even_on_texture(clean, sigma):
