@@ -2,12 +2,10 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy import ndimage
 
-from training.fields import blur, log_uniform, spikes, spread
+from training.demosaicing import bilinear, by_curvature, by_direction
+from training.fields import blur, log_uniform, spikes, spread, waves
 from training.impulses import as_jpeg, salt_and_pepper
-
-_BOX, _CROSS = np.outer([1, 2, 1], [1, 2, 1]) / 4, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
 
 
 def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,23 +20,24 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
     is_phone = rng.random() < 0.5
     photons = log_uniform(rng, 8, 200) if is_phone else log_uniform(rng, 120, 5000)
+    # Making up for the lens's shading leaves more noise in some parts of the frame.
+    photons *= np.exp(max(rng.uniform(-0.2, 0.25), 0) * waves(rng, len(raw), rng.uniform(60, 250)))
     noisy = (rng.poisson(raw * photons) + rng.normal(0, log_uniform(rng, 0.4, 3), raw.shape)) / photons
     if rng.random() < 0.12:
         noisy += spikes(rng, raw.shape, log_uniform(rng, 2e-4, 3e-3), 0.08, 1)
 
-    sharp_green, gamma, contrast = rng.random() < 0.75, rng.uniform(1.9, 2.5), rng.uniform(0, 0.7)
+    demosaic = (bilinear, by_curvature, by_direction)[rng.choice(3, p=[0.2, 0.4, 0.4])]
+    gamma, contrast, smear = rng.uniform(1.9, 2.5), rng.uniform(0, 0.7), _smear(rng)
     chroma_width = rng.uniform(0, 0.9) if is_phone else log_uniform(rng, 0.6, 3.5)
     luma_width, sharpening = rng.uniform(0, 0.5 if is_phone else 0.9), max(rng.uniform(-0.6, 1.2), 0) * (not is_phone)
 
     def develop(mosaic: np.ndarray) -> np.ndarray:
-        linear = (
-            _demosaic(mosaic[..., None].astype(np.float32) * balance, sites, sharp_green) @ np.linalg.inv(crosstalk).T
-        )
+        linear = demosaic(mosaic.astype(np.float32) * (sites @ balance), sites) @ np.linalg.inv(crosstalk).T
         toned = (np.clip(linear, 0, 1) + 0.004) ** (1 / gamma)
         toned = (toned - 0.004 ** (1 / gamma)) / (1.004 ** (1 / gamma) - 0.004 ** (1 / gamma))
         toned += contrast * toned * (1 - toned) * (2 * toned - 1)
         luma = toned @ np.array([[0.3], [0.59], [0.11]], np.float32)
-        smooth = blur(luma, luma_width)
+        smooth = blur(luma, np.hypot(luma_width, smear))
         return np.clip(smooth + sharpening * (smooth - blur(smooth, 1.2)) + blur(toned - luma, chroma_width), 0, 1)
 
     clean, noisy = develop(raw), develop(noisy)
@@ -47,6 +46,11 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
     if not is_phone and rng.random() < 0.8:
         noisy = as_jpeg(noisy, int(rng.integers(80, 100)), int(rng.integers(3)))
     return clean, noisy
+
+
+def _smear(rng: Generator) -> np.ndarray:
+    """The widths down and across of a blur that now and then goes one way only."""
+    return rng.permutation([rng.uniform(0.3, 0.6) * (rng.random() < 0.4), 0])
 
 
 def _suppress_grain(rng: Generator, clean: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,28 +62,14 @@ def _suppress_grain(rng: Generator, clean: np.ndarray, noisy: np.ndarray) -> tup
     return clean - taken * (clean - blur(clean, width)), noisy - taken * fine
 
 
-def _demosaic(mosaic: np.ndarray, sites: np.ndarray, sharp_green: bool) -> np.ndarray:
-    """Bilinear, or with green corrected by the other colours' curvature and those following green."""
-
-    def spread(plane: np.ndarray, colour: int) -> np.ndarray:
-        return ndimage.convolve(plane * sites[..., colour], _CROSS if colour == 1 else _BOX, mode="mirror")
-
-    if not sharp_green:
-        return np.dstack([spread(mosaic[..., colour], colour) for colour in range(3)])
-    own = (mosaic * sites).sum(axis=2)
-    curvature = own - ndimage.convolve(own, np.kron(_CROSS * (_CROSS < 1), [[1, 0], [0, 0]])[:5, :5], mode="mirror")
-    green = spread(own, 1) + (1 - sites[..., 1]) * curvature / 2
-    return np.dstack([green + spread(own - green, 0), green, green + spread(own - green, 2)])
-
-
 def grainy(rng: Generator, clean: np.ndarray) -> np.ndarray:
     """Film, scans and resampled pictures: noise that is spread over pixels and channels, in any proportion."""
 
     def grain(channels: int, width: float) -> np.ndarray:
-        field = spread(rng, width)(rng.standard_normal((*clean.shape[:2], channels)))
+        field = blur(spread(rng, width)(rng.standard_normal((*clean.shape[:2], channels))), smear)
         return field / field.std()
 
-    channels, colourful = clean.shape[2], rng.uniform(0.05, 0.9) * (clean.shape[2] > 1)
+    channels, colourful, smear = clean.shape[2], rng.uniform(0.05, 0.9) * (clean.shape[2] > 1), _smear(rng)
     noise = np.sqrt(1 - colourful) * grain(1, rng.uniform(0.35, 1.6))
     noise = noise + np.sqrt(colourful) * grain(channels, rng.uniform(0.4, 2))
     noise = noise + max(rng.uniform(-0.4, 0.4), 0) * grain(channels, rng.uniform(1.5, 4))

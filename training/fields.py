@@ -12,7 +12,7 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def blur(picture: np.ndarray, width: float) -> np.ndarray:
+def blur(picture: np.ndarray, width: float | np.ndarray) -> np.ndarray:
     return ndimage.gaussian_filter(picture, width, axes=(0, 1))
 
 

@@ -1,0 +1,38 @@
+"""From a Bayer mosaic to RGB, in the ways that cameras do it. `sites` (row, column, colour) marks each sample's own."""
+
+import numpy as np
+from scipy import ndimage
+
+_BOX, _CROSS = np.outer([1, 2, 1], [1, 2, 1]) / 4, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
+# Along a row or column: the green neighbours' mean, corrected by the curvature of the sample's own colour.
+_GREEN = np.array([-1, 2, 2, 2, -1]) / 4
+_SLOPE, _CURVATURE = (1, 0, -1), (-1, 0, 2, 0, -1)
+
+
+def bilinear(mosaic: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    return np.dstack([_spread(mosaic, sites, colour) for colour in range(3)])
+
+
+def by_curvature(mosaic: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Green is the mean of what its row and its column give."""
+    return _following(mosaic, sites, (_along(mosaic, _GREEN, 0) + _along(mosaic, _GREEN, 1)) / 2)
+
+
+def by_direction(mosaic: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Green comes from the calmer of the two, after Hamilton and Adams. That draws noise out into short strokes."""
+    down, across = (abs(_along(mosaic, _SLOPE, axis)) + abs(_along(mosaic, _CURVATURE, axis)) for axis in (0, 1))
+    return _following(mosaic, sites, np.where(down < across, _along(mosaic, _GREEN, 0), _along(mosaic, _GREEN, 1)))
+
+
+def _following(mosaic: np.ndarray, sites: np.ndarray, green: np.ndarray) -> np.ndarray:
+    """Red and blue follow this estimate of the missing green."""
+    green = np.where(sites[..., 1], mosaic, green)
+    return np.dstack([green + _spread(mosaic - green, sites, 0), green, green + _spread(mosaic - green, sites, 2)])
+
+
+def _along(mosaic: np.ndarray, taps: np.ndarray | tuple[int, ...], axis: int) -> np.ndarray:
+    return ndimage.convolve1d(mosaic, taps, axis, mode="mirror")
+
+
+def _spread(plane: np.ndarray, sites: np.ndarray, colour: int) -> np.ndarray:
+    return ndimage.convolve(plane * sites[..., colour], _CROSS if colour == 1 else _BOX, mode="mirror")
