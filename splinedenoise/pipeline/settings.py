@@ -60,3 +60,7 @@ class Settings:
                 raise InputError(f"{name} must be a positive number, not {value}")
         if self.sigma is not None and not 0 <= self.sigma < math.inf:
             raise InputError(f"sigma must be zero or a positive number, not {self.sigma}")
+        # A numpy scalar would pass its precision on to every plane that it meets.
+        for name in ("smoothing", "length_scale", "sigma", "strength"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, float(getattr(self, name)))

@@ -43,6 +43,8 @@ class System:
     """
 
     def __init__(self, gram: np.ndarray | sparse.sparray, penalty: Penalty, smoothing: float) -> None:
+        # A numpy scalar would turn parts of a single-precision system into double.
+        smoothing = float(smoothing)
         self._gram, self._penalty, self._smoothing = gram, penalty, smoothing
         self._fast: Operator | None = None
         if isinstance(gram, np.ndarray) and not has_wide_hole(gram.reshape(penalty.mesh.shape)):

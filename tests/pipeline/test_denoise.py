@@ -221,3 +221,14 @@ def test_hidden_colour_does_not_bleed():
 def test_unusable_input_is_named(image, options, message):
     with pytest.raises(InputError, match=message):
         denoise(image, **options)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("option", [{"smoothing": 0.0625}, {"strength": 1.25}, {"sigma": 2}, {"length_scale": 1.5}])
+def test_a_numpy_scalar_counts_as_the_plain_number(option, kind):
+    noisy = corrupt(CAMERA[:128, 128:256].clip(20, 235), 2)
+    mask = np.zeros(noisy.shape, bool)
+    mask[60:68, 60:70] = True
+    result = denoise(noisy, mask=mask, **{name: kind(value) for name, value in option.items()})
+    np.testing.assert_array_equal(result.image, denoise(noisy, mask=mask, **option).image)
+    assert type(result.smoothing) is float
