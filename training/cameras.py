@@ -43,6 +43,8 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
     clean, noisy = develop(raw), develop(noisy)
     if not is_phone and rng.random() < 0.5:
         clean, noisy = _suppress_grain(rng, clean, noisy)
+    if rng.random() < (0.15 if is_phone else 0.45):
+        noisy = np.clip(clean + _combed(rng, noisy - clean), 0, 1)
     if not is_phone and rng.random() < 0.8:
         noisy = as_jpeg(noisy, int(rng.integers(80, 100)), int(rng.integers(3)))
     return clean, noisy
@@ -51,6 +53,14 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _smear(rng: Generator) -> np.ndarray:
     """The widths down and across of a blur that now and then goes one way only."""
     return rng.permutation([rng.uniform(0.3, 0.6) * (rng.random() < 0.4), 0])
+
+
+def _combed(rng: Generator, noise: np.ndarray) -> np.ndarray:
+    """Filters that adapt to the grain itself leave it in small patches, each with its own direction and strength."""
+    direction, strength = (waves(rng, len(noise), rng.uniform(4, 14))[..., None] for _ in range(2))
+    upright = 0.5 + 0.5 * np.tanh(2 * direction + rng.normal(0, 0.5))
+    down, across = (blur(noise, width) for width in rng.uniform(0.45, 0.9) * np.eye(2))
+    return (across + upright * (down - across)) * np.exp(rng.uniform(0.05, 0.2) * strength)
 
 
 def _suppress_grain(rng: Generator, clean: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,6 +83,7 @@ def grainy(rng: Generator, clean: np.ndarray) -> np.ndarray:
     noise = np.sqrt(1 - colourful) * grain(1, rng.uniform(0.35, 1.6))
     noise = noise + np.sqrt(colourful) * grain(channels, rng.uniform(0.4, 2))
     noise = noise + max(rng.uniform(-0.4, 0.4), 0) * grain(channels, rng.uniform(1.5, 4))
+    noise = _combed(rng, noise) if rng.random() < 0.6 else noise
     # Shot noise grows with the light, but a tone curve can turn that around.
     growth = (clean + 0.1) ** (rng.uniform(-0.5, 0.6) * (rng.random() < 0.6))
     noisy = clean + log_uniform(rng, 2.2, 30) / 255 * rng.uniform(0.8, 1.2, channels) * growth / growth.mean() * noise
