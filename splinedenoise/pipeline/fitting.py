@@ -25,6 +25,10 @@ _FEWEST_ROUNDS, _MOST_ROUNDS, _CLIPPED_A_ROUND = 4, 6, 0.015
 _ROUGH = 50
 # They take one step for each so much of sigma, since in heavy noise the clipped samples keep the spline moving.
 _SIGMA_A_STEP = 0.04
+# A window that stands in for the spline reaches so many of its decay lengths, if that is within these pixels.
+_WINDOW_LENGTHS, _WINDOW_REACHES = 1.3, range(2, 17)
+# An empty window takes the plane's mean, which has this weight in each.
+_PRIOR_WEIGHT = 1e-3
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
 # A cliff is higher than this many times the picture's spread, and than this many deviations of the noise at its foot.
@@ -57,10 +61,22 @@ class Smoother:
         """The spline. A `rough` one only has to be near, or so many steps nearer than the `start`."""
         if not trust.any():
             return np.zeros_like(values)
-        problem = Problem(values, self.weights(trust), self.penalty, start=start, cliffs=cliffs)
-        steps = rough if rough and start is not None else None
+        weights, steps = self.weights(trust), rough if rough and start is not None else None
+        if rough and start is None and not cliffs:
+            start = self._local_mean(values, weights)
+            steps = None if start is None else 1
+        problem = Problem(values, weights, self.penalty, start=start, cliffs=cliffs)
         u = problem.solve(self.smoothing, (_ROUGH / self.penalty.reach**2 if rough else 1) * self.tolerance, steps)
         return u.reshape(values.shape).astype(np.float32, copy=False)
+
+    def _local_mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray | None:
+        """Over as wide a window as the spline averages. Unless that is tiny, it is one step from a rough spline."""
+        mean_weight, weighted = float(weights.mean()), weights * values
+        reach = round(_WINDOW_LENGTHS * (self.smoothing / mean_weight) ** (0.5 / self.penalty.reach))
+        if reach not in _WINDOW_REACHES:
+            return None
+        total = window_sum(weighted, 2 * reach + 1) + _PRIOR_WEIGHT * float(weighted.mean()) / mean_weight
+        return total / (window_sum(weights, 2 * reach + 1) + _PRIOR_WEIGHT)
 
 
 def rounds_for(noise: NoiseModel) -> int:

@@ -7,7 +7,6 @@ that an edge thousands of units high cannot ring across calm ground.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -25,7 +24,7 @@ _FINE, _COARSE, _BANDS = 6, 2, (0, 2, 4, 7)
 # Features level off at this many units.
 _SQUASH = 20
 # The features of so many blocks stay in the cache while they are filled in.
-_BAND_BLOCKS = 8000
+_BAND_BLOCKS = 4000
 # Where samples are missing, the spline errs by about this share of the picture's spread, whatever the noise.
 _ERROR_IN_GAPS = 0.15
 # The correction fades on trusted samples as the detail around them passes this many deviations of the noise.
@@ -71,37 +70,28 @@ def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = N
     missing = 1 - noise.impulses.spared + noise.impulses.stray + noise.gaps
     least = np.hypot(_ERROR_IN_GAPS * noise.spread * missing**0.5, max(noise.step, noise.quantum) / 4)
     unit = np.broadcast_to(np.hypot(sigma, np.float32(least)), fits[0].spline.shape)
-    field = Field(len(unit) // 2, unit.shape[1] // 2, feature_count(len(fits)))
-    gates = np.empty((len(fits), height, width), np.float32)
+    features, gates = [], np.empty((len(fits), height, width), np.float32)
     for channel, (fit, deviation) in enumerate(zip(fits, deviations, strict=True)):
-        features, gate = _channel(fit, deviation, unit, noise)
-        _interleave(features, field.grouped[..., _OF_A_CHANNEL * channel :])
+        own, gate = _channel(fit, deviation, unit, noise)
+        features += own
         gates[channel] = gate[:height, :width]
 
     strength, powers = _block_mean(sigma / unit), (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]
-    features = [strength * np.float32(power[band] ** 0.5 - 1) for power in powers for band in _BANDS]
-    _interleave([*features, _block_mean(np.minimum(photon / unit, 4))], field.grouped[..., _OF_A_CHANNEL * len(fits) :])
+    features += [strength * np.float32(power[band] ** 0.5 - 1) for power in powers for band in _BANDS]
+    field = _interleaved([*features, _block_mean(np.minimum(photon / unit, 4))])
     sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
     unit, sigma = (np.broadcast_to(plane, unit.shape)[:height, :width] for plane in (unit, sigma))
     return field, Description(unit, gates, sigmas, sigma)
 
 
-def _interleave(features: list[np.ndarray], grouped: np.ndarray) -> None:
-    """Level the planes off into a field's first channels.
-
-    Each is shaped (row, column), or (row, 2, column, 2) for the four pixels of a block.
-    """
-    places = list(accumulate((4 if plane.ndim == 4 else 1 for plane in features), initial=0))
-    for top in range(0, len(grouped), rows := max(_BAND_BLOCKS // features[-1].shape[1], 1)):
-        target = grouped[top : top + rows]
-        for plane, place in zip(features, places, strict=False):
-            band = levelled_off(plane[top : top + rows])
-            if band.ndim == 2:
-                target[..., place] = band.reshape(len(band), -1, GROUP)
-                continue
-            # Two pixels side by side are copied as one number.
-            pairs = target[..., place : place + 4].view(np.complex64)
-            pairs[..., 0], pairs[..., 1] = band.view(np.complex64).reshape(len(band), 2, -1, GROUP).swapaxes(0, 1)
+def _interleaved(features: list[np.ndarray]) -> Field:
+    """The planes, levelled off, as the channels of a field."""
+    height, width = features[0].shape
+    field = Field(height, width, len(features))
+    for top in range(0, height, rows := max(_BAND_BLOCKS // width, 1)):
+        band = levelled_off(np.array([plane[top : top + rows] for plane in features], np.float32))
+        field.grouped[top : top + rows] = np.moveaxis(band.reshape(*band.shape[:2], -1, GROUP), 0, -1)
+    return field
 
 
 def levelled_off(units: np.ndarray) -> np.ndarray:
@@ -120,7 +110,8 @@ def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -
     plausible = 1 - np.minimum(residual * residual / (9 * detail + 1e-20), ~fit.inner)
     rejected = plausible * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
     planes = down, across, fit.trust * residual, contrast * doubt, rejected
-    features = [np.multiply(plane, per_unit, dtype=np.float32).reshape(len(u) // 2, 2, -1, 2) for plane in planes]
+    counted = (np.multiply(plane, per_unit, dtype=np.float32) for plane in planes)
+    features = [plane[row::2, column::2] for plane in counted for row in (0, 1) for column in (0, 1)]
     stray, spectrum = noise.impulses.stray + abs(noise.impulses.warm) / 4, noise.spectrum
     fine, coarse = (((spectrum.luma[band] + 2 * spectrum.chroma[band]) / 3) ** 0.5 for band in (_FINE, _COARSE))
     strength = _block_mean(~fit.exact * sigma * per_unit)

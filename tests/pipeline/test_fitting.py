@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+from pictures import GREY, rms
+
+from splinedenoise.pipeline.fitting import Smoother
+from splinedenoise.spline.mesh import Mesh
+from splinedenoise.spline.penalties import PENALTIES, Penalty
+
+
+@pytest.mark.parametrize("name", PENALTIES)
+@pytest.mark.parametrize("kept", [0.2, 0.7])
+@pytest.mark.parametrize("smoothing", [0.1, 2, 30])
+def test_a_first_rough_spline_is_within_a_fifth_of_the_noise(name, kept, smoothing):
+    rng = np.random.default_rng(3)
+    values = (GREY / 255 + rng.normal(0, 0.1, GREY.shape)).astype(np.float32)
+    trust = (rng.random(GREY.shape) < kept).astype(np.float32)
+    smooth = Smoother(Penalty(name, Mesh.of_pixels(GREY.shape)), smoothing, 5e-4)
+    assert rms(smooth(values, trust, rough=1) - smooth(values, trust)) < 0.02
