@@ -5,6 +5,7 @@ import pytest
 from pictures import CAMERA, COLOUR, GREY, PENALTIES, blur, corrupt, rms
 from support import assert_same
 
+from benchmarks.stacks import volume
 from splinedenoise import InputError, denoise
 from splinedenoise.pipeline.stacks import layers, slabs
 
@@ -33,6 +34,11 @@ def test_a_drifting_scene_gains():
 
 def test_dense_impulses_are_filled_from_other_frames():
     assert gain(STILL, corrupt(STILL, 5, 0.35), penalty="mixed") > 3
+
+
+def test_gaps_do_not_hide_the_changes_in_a_volume():
+    clean = volume((16, 64, 64))
+    assert gain(clean, corrupt(clean, 8, 0.38)) > 2.27
 
 
 def test_unrelated_frames_are_denoised_by_themselves():

@@ -21,6 +21,10 @@ _FEW_MISSING = 0.05
 # Otherwise frames are compared in windows where both have about so many samples. Noise alone makes their squared
 # difference up to this many times its variance.
 _SAMPLES, _CHANCE = 12, 3.5
+# Slight changes show in a window so many times wider. They add up along the frames, and so count so many times.
+_WIDER, _LASTING = 5, 3
+# However much the samples change, this share of what a spline misses in its gaps still counts as chance.
+_LEAST_EXCUSED = 0.5
 # A neighbour's sample fills a gap while the picture changes by under this share of what the spline would miss there.
 _BORROWED = 0.1
 # Drift is measured across so many pixels, and followed if it makes the links this many times stronger.
@@ -62,16 +66,18 @@ def link_between(first: Fit, second: Fit, drift: Drift, stack: StackPlan) -> np.
         return link(change, kept * variance)[None]
     side = round((_SAMPLES / (1 - min(_missing(stack), 0.9)) ** 2) ** 0.5) | 1
 
-    def mean(weights: np.ndarray, field: np.ndarray) -> np.ndarray:
+    def mean(weights: np.ndarray, field: np.ndarray, side: int = side) -> np.ndarray:
         return window_mean(weights * np.square(field), side) / (window_mean(weights, side) + 1e-6)
 
-    # What a frame's spline misses between its samples also makes it differ from the next one.
+    both, step = first.trust * second.trust, second.values - first.values
+    slight = _LASTING * np.maximum(mean(both, step, _WIDER * side) - 2 * variance, 0)
+    # What a frame's spline misses between its samples also makes it differ from the next one. That excuses less of
+    # the change where the samples themselves show some.
     misfit = (mean(first.trust, first.values - first.spline) + mean(second.trust, second.values - second.spline)) / 2
     missed = np.maximum(misfit / np.float32(stack.alone.residual**2) - variance, 0)
-    strength = link(change, kept * (variance + np.float32(_missing(stack)) * missed))
-    moved = np.maximum(
-        mean(first.trust * second.trust, second.values - first.values) - _CHANCE * variance, variance / 100
-    )
+    excused = np.maximum(variance / (variance + slight), _LEAST_EXCUSED) * np.float32(_missing(stack)) * missed
+    strength = link(change, kept * (variance + excused))
+    moved = np.maximum(np.maximum(mean(both, step) - _CHANCE * variance, slight), variance / 100)
     limits = (np.mean(tolerated / moved, axis=0) for tolerated in (variance + _BORROWED * missed, variance))
     return np.array([np.minimum(strength, limit) for limit in limits])
 
