@@ -29,6 +29,11 @@ def test_detail_from_edge_to_edge_stays_where_sigma_is_given():
     assert rms(denoise(noisy, sigma=3).image - clean) < 1.1 * rms(spline - clean)
 
 
+def test_grass_in_light_noise_comes_out_well_ahead_of_the_spline():
+    noisy = corrupt(CAMERA, 3)
+    assert rms(denoise(noisy).image - 1.0 * CAMERA) < 0.85 * rms(denoise(noisy, penalty="mixed").image - 1.0 * CAMERA)
+
+
 @pytest.mark.parametrize(("photo", "levels"), [(GREY[..., None], 1.5), (COLOUR, 3.5)], ids=["grey", "colour"])
 def test_a_sky_in_heavy_noise_gains_no_hairlines(photo, levels):
     sky = np.zeros(photo.shape) + np.linspace(100, 130, len(photo))[:, None, None]
