@@ -21,7 +21,8 @@ from training.recipes import RECIPES, Library
 # No error is worth chasing below this share of the picture's spread, or else this share of its noise.
 _LEAST_ERROR, _LEAST_ERROR_IN_NOISE = 0.007, 0.1
 # Noise that is between so many times stronger than the survey found turns, by degrees, into part of the picture.
-_OVERLOOKED = (2.5, 4)
+# White noise does so sooner: it is measured better, and a far lawn looks just like it.
+_OVERLOOKED, _OVERLOOKED_WHITE = (2.5, 4), (1.5, 2.5)
 _WITHIN_A_DEVIATION = 0.68
 # The recipes whose noise `--sigma` describes.
 _WHITE = ("impulses", "gaps", "thicket")
@@ -98,7 +99,7 @@ def _told(rng: Generator, recipe: str, plan: Plan, true_sigma: float) -> dict[st
         return {"sigma": sigma / log_uniform(rng, 3, 8)}
     if recipe == "impulses" and chance < 0.13:
         return {"sigma": sigma, "smoothing": plan.choice.smoothing * np.exp(rng.normal(0, 1))}
-    # The survey reads the noise in a thicket too high, and the network must also meet it at its true strength.
+    # The survey can read the noise in a thicket too high, and the network must also meet it at its true strength.
     return {"sigma": true_sigma} if recipe == "thicket" and chance < 0.7 else {}
 
 
@@ -106,7 +107,8 @@ def _overlooked(clean: np.ndarray, fit: Fit, noise: NoiseModel) -> np.ndarray:
     """The share of each sample's noise to keep. A network that removes unmeasured noise also wipes cloth and gravel."""
     deviations = np.abs(fit.values - clean) / noise.least_scale(fit.spline)
     strength = np.quantile(deviations, _WITHIN_A_DEVIATION, weights=fit.trust + 1e-9, method="inverted_cdf")
-    return float(np.interp(strength, _OVERLOOKED, (0, 1))) * fit.trust
+    limits = _OVERLOOKED_WHITE if noise.spectrum.is_white else _OVERLOOKED
+    return float(np.interp(strength, limits, (0, 1))) * fit.trust
 
 
 def _evenness(splines: np.ndarray, noise: NoiseModel) -> np.ndarray:
