@@ -9,13 +9,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from .heap import release_kept_memory
+
 # `map`, or that of a pool of threads.
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # What one thread needs for a wide tile in colour.
 _BYTES_A_THREAD = 300 << 20
-# Just under the largest block that glibc adapts to.
-_KEPT_BYTES = 31 << 20
 _ASSUMED_MEMORY = 8 << 30
 _CONTROL_GROUPS, _OWN_GROUPS, _MEMORY_INFO = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"), Path("/proc/meminfo")
 # The files of control groups, in their second and their first version.
@@ -34,6 +34,9 @@ def usable_threads() -> int:
             with suppress(OSError, ValueError, ZeroDivisionError):  # no such file, or "max"
                 quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
                 limits += [math.ceil(quota / period)] * (quota > 0)
+    if free_memory() < min(limits) * _BYTES_A_THREAD:
+        # What an earlier frame freed counts as used.
+        release_kept_memory()
     return max(min(*limits, free_memory() // _BYTES_A_THREAD), 1)
 
 
@@ -63,16 +66,6 @@ def _groups(controller: str) -> Iterator[Path]:
             if not controllers or controller in controllers.split(","):
                 own = Path(name.lstrip("/"))
                 yield from (_CONTROL_GROUPS / controllers / part for part in (own, *own.parents))
-
-
-def keep_freed_memory() -> None:
-    """Stop glibc from handing each freed plane back to the system, to fault it in again for the next.
-
-    It keeps up to twice the largest block that it has seen freed. This one is never touched, and so costs nothing.
-    """
-    import numpy as np
-
-    np.empty(_KEPT_BYTES, np.uint8)
 
 
 @cache

@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from splinedenoise.files.atomic import atomic_write
-from splinedenoise.machine import keep_freed_memory, single_threaded_blas
+from splinedenoise.heap import keep_freed_memory
+from splinedenoise.machine import single_threaded_blas
 from splinedenoise.refine import waves
 from splinedenoise.refine.correction import packaged_weights
 from splinedenoise.refine.features import describe

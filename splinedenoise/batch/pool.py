@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..files.atomic import discard_unfinished
+from ..heap import keep_large_blocks
 
 Result = TypeVar("Result")
 
@@ -79,6 +80,7 @@ def _prepare_worker() -> None:
         parent.join()
         stop()
 
+    keep_large_blocks()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=follow, args=[multiprocessing.parent_process()], daemon=True).start()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..defaults import DEFECT_KINDS, GAP_RULES
+from ..heap import keep_large_blocks
 from .options import (
     NON_NEGATIVE,
     POSITIVE,
@@ -106,6 +107,7 @@ def command(
     from ..batch.job import Job
     from .denoise_runs import Reporter, denoise_many, denoise_one
 
+    keep_large_blocks()
     template, reporter = Job.asked(sources[0], target, **options), Reporter(as_json, quiet)
     if into_folder or scheduler:
         denoise_many(template, _pairing(sources, target, into_folder), jobs, scheduler, skip_existing, reporter)

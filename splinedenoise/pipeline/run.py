@@ -8,7 +8,8 @@ from typing import Generic, cast
 import numpy as np
 
 from ..errors import InputError
-from ..machine import keep_freed_memory, single_threaded_blas, usable_threads
+from ..heap import keep_freed_memory
+from ..machine import single_threaded_blas, usable_threads
 from ..metrics import image_psnr
 from ..results import Denoised, Kind, Noise, Picture
 from .entrance import Entrance, Given

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
-from ...machine import keep_freed_memory, single_threaded_blas, usable_threads
+from ...heap import keep_freed_memory
+from ...machine import single_threaded_blas, usable_threads
 from ...results import Denoised, Kind
 from ..entrance import Given
 from ..run import Run
