@@ -133,8 +133,13 @@ def _deviations(planes: np.ndarray, noise: NoiseModel) -> np.ndarray:
 
 
 def _padded(fit: Fit) -> Fit:
+    """Mirrored out to whole `BLOCK`s, but without the residuals: mirrored noise would pass for a pattern."""
     padding = [(0, -length % BLOCK) for length in fit.spline.shape]
-    return fit.map(lambda plane: np.pad(plane, padding, "symmetric")) if np.any(padding) else fit
+    if not np.any(padding):
+        return fit
+    wide, (height, width) = fit.map(lambda plane: np.pad(plane, padding, "symmetric")), fit.spline.shape
+    wide.values[height:], wide.values[:, width:] = wide.spline[height:], wide.spline[:, width:]
+    return wide
 
 
 def detail_of(plane: np.ndarray, side: int) -> np.ndarray:

@@ -41,6 +41,14 @@ def test_a_sky_in_heavy_noise_gains_no_hairlines(photo, levels):
     assert np.quantile(np.abs(result - blur(result, 2))[8:-8, photo.shape[1] + 24 : -8], 0.999) < levels
 
 
+@pytest.mark.parametrize("photo", [GREY[..., None], COLOUR], ids=["grey", "colour"])
+def test_a_sky_gains_no_ticks_where_its_size_is_no_whole_block(photo):
+    sky = np.zeros(photo.shape) + np.linspace(100, 130, len(photo))[:, None, None]
+    result = denoise(corrupt(np.hstack([photo, sky])[:-3, :-3], 57, 0.3)).image.astype(float)
+    ticks = np.abs(result - blur(result, 2))[8:, photo.shape[1] + 24 :]
+    assert max(ticks[-6:].max(), ticks[:, -6:].max()) < 3.5
+
+
 def test_a_line_one_pixel_wide_keeps_its_brightness():
     clean = np.full((128, 128), 60.0)
     clean[40], clean[:, 90] = 200, 200
