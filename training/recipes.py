@@ -77,7 +77,7 @@ def _with_channels(rng: Generator, scene: np.ndarray, channels: int) -> np.ndarr
 
 # Each recipe, with its share of the grey and of the colour examples. It gives a clean and a noisy picture.
 RECIPES: dict[str, tuple[Callable[[Generator, Library, int, int], Pair], float, float]] = {
-    "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.39, 0.43),
+    "impulses": (_in_levels(impulses.gaussian_and_impulses), 0.39, 0.415),
     "gaps": (_in_levels(impulses.light_noise), 0.04, 0.025),
     "random": (_in_levels(impulses.random_values), 0.08, 0.05),
     "smeared": (_in_levels(impulses.smeared_impulses), 0.01, 0.015),
@@ -90,7 +90,7 @@ RECIPES: dict[str, tuple[Callable[[Generator, Library, int, int], Pair], float, 
     "render": (_measured(detectors.render, 0.9), 0.02, 0.03),
     "calm": (_measured(detectors.calm_frame, 0), 0.03, 0.02),
     "mottled": (_measured(detectors.mottled, 0.3), 0.03, 0.01),
-    "thicket": (_in_levels(impulses.light_noise, draw_thicket), 0.06, 0.025),
+    "thicket": (_in_levels(impulses.light_noise, draw_thicket), 0.06, 0.04),
 }
 
 
