@@ -58,13 +58,13 @@ class Crop:
     light_share: np.ndarray
 
 
-def make_example(rng: Generator, library: Library, recipe: str, channels: int) -> Example:
+def make_example(rng: Generator, library: Library, recipe: str, channels: int, may_exaggerate: bool = True) -> Example:
     side = int(rng.choice([192, 256, 256]))
     clean, noisy = RECIPES[recipe][0](rng, library, side, channels)
     canvas = Canvas.of(noisy, draw_gaps(rng, (side, side)) if recipe == "gaps" or rng.random() < 0.03 else None)
     penalty = str(rng.choice(["mixed", "gradient", "biharmonic"], p=[0.92, 0.04, 0.04]))
     plan = survey(canvas, Settings(penalty))
-    exaggerated = _exaggerated(rng, recipe, plan)
+    exaggerated = _exaggerated(rng, recipe, plan) if may_exaggerate else {}
     if told := exaggerated or _told(rng, recipe, plan, float(np.std(noisy - clean))):
         plan = survey(canvas, Settings(penalty, **told))
     fits = plan.fit(canvas.samples(np.s_[:, :]))
