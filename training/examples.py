@@ -24,8 +24,6 @@ _LEAST_ERROR, _LEAST_ERROR_IN_NOISE = 0.007, 0.1
 # White noise does so sooner: it is measured better, and a far lawn looks just like it.
 _OVERLOOKED, _OVERLOOKED_WHITE = (2.5, 4), (1.5, 2.5)
 _WITHIN_A_DEVIATION = 0.68
-# The other examples pull a network short of the smooth answer that it is shown, so each leg would smooth less.
-_TEACHERS_EXCESS = 1.35
 # The recipes whose noise `--sigma` describes.
 _WHITE = ("impulses", "gaps", "thicket")
 
@@ -74,7 +72,7 @@ def make_example(rng: Generator, library: Library, recipe: str, channels: int, m
     splines = np.array([fit.spline for fit in fits]).clip(low, high)
     if exaggerated:
         # The clean picture would teach it to pass noise that is weaker than stated. It keeps its smooth answer instead.
-        planes = refine_planes(fits, noise.stronger(_TEACHERS_EXCESS)).clip(low, high)
+        planes = refine_planes(fits, noise).clip(low, high)
     else:
         planes = np.clip((np.moveaxis(clean, -1, 0) - canvas.low) / canvas.span, low, high).astype(np.float32)
         planes += _overlooked(planes, Fit.stacked(fits), noise) * (splines - planes)
