@@ -15,6 +15,9 @@ from .plan import Plan
 from .removal import label_impulses
 from .tiles import Tile, cut_tiles
 
+# The networks discount noise that they are told of but do not see, so they are told this power of the strength.
+_OVERSTATEMENT = 1.2
+
 
 @dataclass(frozen=True)
 class Restored:
@@ -61,7 +64,7 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
 def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None, spread: Spread = map) -> np.ndarray:
     """The planes after the refinement, at the strength that was asked for."""
     strength = plan.settings.strength
-    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1)), left, spread)
+    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1) ** _OVERSTATEMENT), left, spread)
     for plane, fit in zip(planes, fits, strict=True) if strength < 1 else ():
         plane += (1 - strength) * fit.trust * (fit.values - plane)
     return planes
