@@ -18,5 +18,8 @@ def added_light(correction: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     shares = cell_sum(sigma, _CELL)
     ratio = cell_sum(correction, _CELL) / (window_sum(shares, _CELLS) + 1e-30)
     # Each cell gives its sum to those around it, and each of those takes it by its share.
-    taken = window_sum(ratio, _CELLS).clip(-GREATEST_BIAS, GREATEST_BIAS)
+    taken = window_sum(ratio, _CELLS)
+    # Defects are local, so the limit counts from the bias that most of the picture shares.
+    shared = np.median(taken, axis=(1, 2), keepdims=True).clip(-GREATEST_BIAS, GREATEST_BIAS)
+    taken = taken.clip(shared - GREATEST_BIAS, shared + GREATEST_BIAS)
     return sigma * from_cells(taken, _CELL, sigma.shape[1:])

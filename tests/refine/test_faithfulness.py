@@ -49,6 +49,14 @@ def test_a_sky_gains_no_ticks_where_its_size_is_no_whole_block(photo):
     assert max(ticks[-6:].max(), ticks[:, -6:].max()) < 3.5
 
 
+def test_a_faint_frame_of_spread_photons_keeps_its_light():
+    rng = np.random.default_rng(0)
+    light = 0.1 + blur(10 * (rng.random((256, 256)) < 0.002), 1.8)
+    counts = 2 * blur(rng.poisson(light), 0.6) - light + blur(rng.normal(0, 0.3, light.shape), 0.6)
+    result = denoise((100 + 3 * counts).astype(np.float32)).image
+    assert result.mean(dtype=float) - 100 == pytest.approx(3 * counts.mean(), rel=0.01)
+
+
 def test_a_line_one_pixel_wide_keeps_its_brightness():
     clean = np.full((128, 128), 60.0)
     clean[40], clean[:, 90] = 200, 200
