@@ -34,10 +34,12 @@ def usable_threads() -> int:
             with suppress(OSError, ValueError, ZeroDivisionError):  # no such file, or "max"
                 quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
                 limits += [math.ceil(quota / period)] * (quota > 0)
-    if free_memory() < min(limits) * _BYTES_A_THREAD:
-        # What an earlier frame freed counts as used.
-        release_kept_memory()
-    return max(min(*limits, free_memory() // _BYTES_A_THREAD), 1)
+    cores = min(limits)
+    if free_memory() >= cores * _BYTES_A_THREAD:
+        return cores
+    # What an earlier frame freed counts as used.
+    release_kept_memory()
+    return max(min(cores, free_memory() // _BYTES_A_THREAD), 1)
 
 
 def free_memory() -> int:

@@ -34,17 +34,20 @@ def test_grass_in_light_noise_comes_out_well_ahead_of_the_spline():
     assert rms(denoise(noisy).image - 1.0 * CAMERA) < 0.85 * rms(denoise(noisy, penalty="mixed").image - 1.0 * CAMERA)
 
 
+def beside_a_sky(photo):
+    sky = np.zeros(photo.shape) + np.linspace(100, 130, len(photo))[:, None, None]
+    return np.hstack([photo, sky])
+
+
 @pytest.mark.parametrize(("photo", "levels"), [(GREY[..., None], 1.5), (COLOUR, 3.5)], ids=["grey", "colour"])
 def test_a_sky_in_heavy_noise_gains_no_hairlines(photo, levels):
-    sky = np.zeros(photo.shape) + np.linspace(100, 130, len(photo))[:, None, None]
-    result = denoise(corrupt(np.hstack([photo, sky]), 50, 0.25)).image.astype(float)
+    result = denoise(corrupt(beside_a_sky(photo), 50, 0.25)).image.astype(float)
     assert np.quantile(np.abs(result - blur(result, 2))[8:-8, photo.shape[1] + 24 : -8], 0.999) < levels
 
 
 @pytest.mark.parametrize("photo", [GREY[..., None], COLOUR], ids=["grey", "colour"])
 def test_a_sky_gains_no_ticks_where_its_size_is_no_whole_block(photo):
-    sky = np.zeros(photo.shape) + np.linspace(100, 130, len(photo))[:, None, None]
-    result = denoise(corrupt(np.hstack([photo, sky])[:-3, :-3], 57, 0.3)).image.astype(float)
+    result = denoise(corrupt(beside_a_sky(photo)[:-3, :-3], 57, 0.3)).image.astype(float)
     ticks = np.abs(result - blur(result, 2))[8:, photo.shape[1] + 24 :]
     assert max(ticks[-6:].max(), ticks[:, -6:].max()) < 3.5
 
