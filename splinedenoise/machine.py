@@ -1,18 +1,15 @@
-"""What the machine has, and sharing it out."""
+"""What the machine has, and keeping BLAS to one thread of it."""
 
 import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from .heap import release_kept_memory
-
-# `map`, or that of a pool of threads.
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # What one thread needs for a wide tile in colour.
 _BYTES_A_THREAD = 300 << 20

@@ -130,7 +130,7 @@ def _by_frames(inputs: Inputs, job: Job, margin: int, advance: Callable[[int, in
     frames = inputs.frames
     for index in range(len(frames)):
         try:
-            run = Run.surveyed(inputs.given(index), job.settings, 0 if index else margin)
+            run = Run.surveyed(inputs.given(index), job.settings, 0 if index else margin, job.threads)
             result = run.result(job.threads, advance)
         except InputError as error:
             raise FileError(frames.name, f"frame {index + 1}: " * (len(frames) > 1) + str(error)) from error

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from ..sharing import both
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
@@ -38,8 +39,9 @@ class Filled:
     def of(cls, values: np.ndarray, good: np.ndarray) -> "Filled":
         if good.mean() > 1 - _FEW_MISSING:
             return cls(_fill(values, good), good, None)
-        white = np.random.default_rng(0).standard_normal(values.shape, np.float32)
-        return cls(_fill(values, good), good, _fill(white, good))
+        draw = np.random.default_rng(0).standard_normal
+        white, filled = both(lambda: _fill(draw(values.shape, np.float32), good), lambda: _fill(values, good))
+        return cls(filled, good, white)
 
 
 def _fill(values: np.ndarray, good: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ def denoise(
     )  # fmt: skip
     given = Given(image, mask, alpha, white)
     if frame_axis is None:
-        return Run.surveyed(given, settings).result(threads, progress)
+        return Run.surveyed(given, settings, threads=threads).result(threads, progress)
     if isinstance(image, Picture):
         raise InputError("frame_axis needs an array; an Image is one frame")
     from .stacks.arrays import denoise_array_stack

@@ -18,6 +18,7 @@ from ..noise.pulses import pulse_height
 from ..noise.spectrum import Spectrum
 from ..noise.variance import Variance
 from ..noise.windows import cell_sum
+from ..sharing import both
 
 # Above each of these densities, a search that expects so many strays finds still more.
 _MANY_STRAYS = (0.1, 0.25)
@@ -33,10 +34,10 @@ _WIDEST_STEP = 1 / 255
 
 def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = None) -> NoiseModel:
     """The noise in samples shaped (channel, patch, row, column). A given `sigma` is taken as white and constant."""
-    noise = _outline(samples, level, photons=sigma is None)
-    impulses, exposure = estimate_densities(samples)
-    impulses = replace(impulses, stray=0.0 if noise.quantum else crowd_density(samples))
-    noise, usable = replace(noise, impulses=impulses), samples.inner
+    (impulses, exposure), (noise, crowds) = both(
+        lambda: estimate_densities(samples), lambda: (_outline(samples, level, sigma is None), crowd_density(samples))
+    )
+    noise, usable = replace(noise, impulses=replace(impulses, stray=0.0 if noise.quantum else crowds)), samples.inner
     if noise.counted:
         noise, usable = _unclipped(samples, noise)
     noise, good = _find_strays(samples, usable, noise)

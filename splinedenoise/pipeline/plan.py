@@ -7,9 +7,9 @@ import numpy as np
 
 from ..defects.review import WORTH_A_REVIEW
 from ..defects.stars import find_mosaic_stars
-from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel, Samples
+from ..sharing import shared
 from ..spline.gcv import Choice
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
@@ -113,7 +113,7 @@ class Plan:
             return find_mosaic_stars(samples, self.noise)
         return np.zeros((len(samples.values), 1, 1), bool)
 
-    def fit(self, samples: Samples, spread: Spread = map) -> list[Fit]:
+    def fit(self, samples: Samples) -> list[Fit]:
         """The spline of each plane."""
         rule, stars = self.settings.impulses, self.stars(samples)
 
@@ -126,8 +126,7 @@ class Plan:
                 plane, trusted_by_rule(plane, self.settings), smooth, None if rule == "extremes" else noise
             )
 
-        channels = range(len(samples.values))
-        return list((spread if len(channels) > 1 else map)(one, channels))
+        return shared(one, range(len(samples.values)))
 
     def refit(self, fits: list[Fit], planes: np.ndarray) -> list[Fit]:
         """The splines again, with the strays judged against the refined `planes`."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.model import Samples
 from ..refine.correction import refine_planes
+from ..sharing import on_threads
 from .holes import Holes
 from .plan import Plan
 from .removal import label_impulses
@@ -40,42 +40,43 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
     holes = Holes.of(canvas)
     tiles = cut_tiles(canvas.shape, plan.reach, holes)
 
-    def work(tile: Tile, spread: Spread = map) -> float:
+    def work(tile: Tile) -> float:
         samples, found = plan.cleaned(tile.window)
-        planes, trust = _restore_planes(holes.anchor(samples, tile.window) if holes else samples, plan, spread)
+        planes, trust = _restore_planes(holes.anchor(samples, tile.window) if holes else samples, plan)
         pixels[tile.core] = canvas.to_pixels(planes[:, *tile.inside], dtype)
         label_impulses(found, trust, samples.known)
         labels[tile.core] = np.moveaxis(found[:, *tile.inside], 0, -1)
         return float(planes[:, *tile.inside].sum(dtype=float))
 
-    pool, light = ThreadPoolExecutor(threads), 0.0
+    # A thread for each tile; or else one tile, whose steps are shared.
+    pool, light, each = ThreadPoolExecutor(threads), 0.0, min(threads, len(tiles)) > 1
     try:
-        spread: Spread = pool.map if threads > 1 else map
-        for done, part in enumerate(spread(work, tiles) if len(tiles) > 1 else map(work, tiles, [spread]), 1):
-            light += part
-            if progress:
-                progress(done, len(tiles))
+        with on_threads(threads):
+            for done, part in enumerate((pool.map if each else map)(work, tiles), 1):
+                light += part
+                if progress:
+                    progress(done, len(tiles))
     finally:
         # On Ctrl-C, the tiles that have not started are dropped.
         pool.shutdown(cancel_futures=True)
     return Restored(pixels, labels, _rounding(plan, pixels, light))
 
 
-def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None, spread: Spread = map) -> np.ndarray:
+def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> np.ndarray:
     """The planes after the refinement, at the strength that was asked for."""
     strength = plan.settings.strength
-    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1) ** _OVERSTATEMENT), left, spread)
+    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1) ** _OVERSTATEMENT), left)
     for plane, fit in zip(planes, fits, strict=True) if strength < 1 else ():
         plane += (1 - strength) * fit.trust * (fit.values - plane)
     return planes
 
 
-def _restore_planes(samples: Samples, plan: Plan, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
+def _restore_planes(samples: Samples, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     """A tile's restored planes, and the trust in each sample."""
-    fits = plan.fit(samples, spread)
+    fits = plan.fit(samples)
     if plan.reviews_strays:
-        fits = plan.refit(fits, refine_planes(fits, plan.noise, spread=spread))
-    planes = refined(fits, plan, spread=spread) if plan.settings.refine else np.array([fit.spline for fit in fits])
+        fits = plan.refit(fits, refine_planes(fits, plan.noise))
+    planes = refined(fits, plan) if plan.settings.refine else np.array([fit.spline for fit in fits])
     np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
     return planes, np.array([fit.trust for fit in fits])
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..heap import keep_freed_memory
-from ..machine import single_threaded_blas, usable_threads
+from ..machine import usable_threads
 from ..metrics import image_psnr
 from ..results import Denoised, Kind, Noise, Picture
+from ..sharing import on_threads
 from .entrance import Entrance, Given
 from .plan import Plan
 from .removal import LABELS, looks_striped
@@ -32,16 +33,17 @@ class Run(Generic[Kind]):
     plan: Plan
 
     @classmethod
-    def surveyed(cls, given: Given[Kind], settings: Settings, margin: int = 0) -> "Run[Kind]":
+    def surveyed(
+        cls, given: Given[Kind], settings: Settings, margin: int = 0, threads: int | None = None
+    ) -> "Run[Kind]":
         """`margin` is the width of `wide_gcv`, in steps each side of the choice."""
         keep_freed_memory()
         entrance = Entrance.of(given, settings)
-        with single_threaded_blas():
+        with on_threads(threads):
             return cls(given.image, entrance, survey(entrance.canvas, settings, margin))
 
     def result(self, threads: int | None = None, progress: Callable[[int, int], None] | None = None) -> Denoised[Kind]:
-        with single_threaded_blas():
-            restored = restore(self.plan, threads or usable_threads(), progress)
+        restored = restore(self.plan, threads or usable_threads(), progress)
         if (
             self.plan.settings.impulses == "extremes"
             and len(self.entrance.fitted)
@@ -81,8 +83,7 @@ class Run(Generic[Kind]):
 
         def decibels(smoothing: float) -> float:
             settings, choice = replace(self.plan.settings, refine=False), replace(self.plan.choice, smoothing=smoothing)
-            with single_threaded_blas():
-                restored = restore(replace(self.plan, settings=settings, choice=choice), usable_threads(), None)
+            restored = restore(replace(self.plan, settings=settings, choice=choice), usable_threads(), None)
             return image_psnr(clean, cast(Picture, self._like_image(restored)), cast(Picture, self.image))
 
         return tuple((tried, decibels(tried)) for tried, _ in self.plan.choice.wide)

@@ -6,12 +6,11 @@ A small field gets flatter squares, because it would take longer to transform it
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..machine import Spread
+from ..sharing import shared
 from .field import GROUP, Field
 
 # Puts finished rows, its second argument, into their place in a field.
@@ -22,8 +21,6 @@ _POINTS = (0, *(sign * size**power for size in (0.81, 0.42) for power in (1, -1)
 _COLUMNS = GROUP + 2
 # A strip has about so many squares: enough that the weights are worth fetching, and few enough to stay in the cache.
 _STRIP_SQUARES = 64
-# A picture of one tile shares its strips among up to so many threads.
-_SHARES = 4
 
 
 def _evaluation(outputs: int, terms: int) -> np.ndarray:
@@ -51,9 +48,7 @@ def rectifying(target: np.ndarray, rows: np.ndarray) -> None:
     np.maximum(rows, np.zeros(rows.shape[2:], np.float32), out=target)
 
 
-def convolve(
-    x: Field, kernel: np.ndarray, result: Field | None = None, store: Store = replacing, spread: Spread = map
-) -> Field:
+def convolve(x: Field, kernel: np.ndarray, result: Field | None = None, store: Store = replacing) -> Field:
     """Convolve with a kernel shaped (9 * inputs, outputs), and `store` that in the `result` or else a new field."""
     (height, width, inputs), across = x.shape, x.framed.shape[2]
     result = result or Field(height, width, kernel.shape[1])
@@ -63,28 +58,25 @@ def convolve(
     # Strips come in pairs, for two threads. They are the same however they are shared, and so is the result.
     count = min(2 * math.ceil(down * across / _STRIP_SQUARES / 2), down)
     strips = [range(down * index // count, down * (index + 1) // count) for index in range(count)]
-    shares = 1 if spread is map else min(_SHARES, count)
-    work = partial(_convolve_strips, x, spectrum, tall, result, store)
-    list(spread(work, (strips[first::shares] for first in range(shares))))
+    shared(_strip_convolver(x, spectrum, tall, result, store), strips)
     result.clear_spare_columns()
     return result
 
 
-def _convolve_strips(
-    x: Field, spectrum: np.ndarray, tall: int, result: Field, store: Store, strips: list[range]
-) -> None:
-    """Each strip is a range of rows of squares, which are so `tall`."""
+def _strip_convolver(x: Field, spectrum: np.ndarray, tall: int, result: Field, store: Store) -> Callable[[range], None]:
+    """A strip is a range of rows of squares, which are so `tall`."""
     (points, inputs, outputs), across = spectrum.shape, x.framed.shape[2]
-    # Each step reads one of these and writes the other.
-    buffers = np.empty((2, points * max(map(len, strips)) * across * max(inputs, outputs)), np.float32)
     # (row of squares, place in a group of columns, row in the window, the rest)
     windows = sliding_window_view(x.framed.reshape(len(x.framed), GROUP, -1), tall + 2, axis=0)[::tall].swapaxes(2, 3)
 
-    def buffer(index: int, *shape: int) -> np.ndarray:
-        return buffers[index, : math.prod(shape)].reshape(shape)
-
-    for strip in strips:
+    def convolve_strip(strip: range) -> None:
         down, squares = len(strip), len(strip) * across
+        # Each step reads one of these and writes the other.
+        buffers = np.empty((2, points * squares * max(inputs, outputs)), np.float32)
+
+        def buffer(index: int, *shape: int) -> np.ndarray:
+            return buffers[index, : math.prod(shape)].reshape(shape)
+
         half = buffer(0, tall + 2, _COLUMNS, down, across * inputs)
         np.matmul(_FROM_INPUT[tall], windows[strip.start : strip.stop], out=half[:, 1:-1].swapaxes(0, 2))
         # A window's first and last column belong to the groups beside it.
@@ -100,3 +92,5 @@ def _convolve_strips(
         np.matmul(_TO_OUTPUT[tall], half.reshape(tall + 2, GROUP, down, -1).swapaxes(0, 2), out=rows.swapaxes(1, 2))
         target = result.rows[tall * strip.start : tall * strip.stop]
         store(target, rows.reshape(-1, *target.shape[1:])[: len(target)])
+
+    return convolve_strip

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..machine import Spread
+from ..sharing import shared
 from .convolution import adding, convolve, rectifying
 from .field import GROUP, Field
 
@@ -19,38 +19,38 @@ BLOCKS = (2, 1, 1, 1)
 _STRIP_PIXELS = 1000
 
 
-def forward(weights: Weights, features: Field, spread: Spread = map) -> np.ndarray:
+def forward(weights: Weights, features: Field) -> np.ndarray:
     """The correction (channel, row, column) at twice the features' resolution."""
-    return later_layers(weights, first_layer(weights, features, spread), spread)
+    return later_layers(weights, first_layer(weights, features))
 
 
-def first_layer(weights: Weights, features: Field, spread: Spread) -> Field:
+def first_layer(weights: Weights, features: Field) -> Field:
     """After this the features can be freed, which are the largest field of all."""
-    return convolve(features, weights["first"], spread=spread)
+    return convolve(features, weights["first"])
 
 
-def later_layers(weights: Weights, x: Field, spread: Spread) -> np.ndarray:
+def later_layers(weights: Weights, x: Field) -> np.ndarray:
     """These work in x's own memory."""
 
     def blocks(x: Field, stage: str, level: int) -> None:
         hidden = Field(*x.shape)
         for index in range(BLOCKS[level]):
-            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, rectifying, spread)
-            convolve(hidden, weights[f"{stage}{level}_{index}b"], x, adding, spread)
+            convolve(x, weights[f"{stage}{level}_{index}a"], hidden, rectifying)
+            convolve(hidden, weights[f"{stage}{level}_{index}b"], x, adding)
 
     def descend(x: Field, level: int) -> Field:
         blocks(x, "down", level)
         if level + 1 < len(BLOCKS):
-            _grow(descend(_shrink(x, weights[f"shrink{level}"], spread), level + 1), weights[f"grow{level}"], x, spread)
+            _grow(descend(_shrink(x, weights[f"shrink{level}"]), level + 1), weights[f"grow{level}"], x)
             blocks(x, "up", level)
         return x
 
     height, width, _ = x.shape
-    corners = convolve(descend(x, 0), weights["last"], spread=spread).plain().reshape(height, width, 2, 2, -1)
+    corners = convolve(descend(x, 0), weights["last"]).plain().reshape(height, width, 2, 2, -1)
     return corners.transpose(4, 0, 2, 1, 3).reshape(-1, 2 * height, 2 * width)
 
 
-def _shrink(x: Field, matrix: np.ndarray, spread: Spread) -> Field:
+def _shrink(x: Field, matrix: np.ndarray) -> Field:
     """Mix each 2 x 2 block into one pixel."""
     coarse = Field(x.shape[0] // 2, x.shape[1] // 2, matrix.shape[1])
 
@@ -58,19 +58,19 @@ def _shrink(x: Field, matrix: np.ndarray, spread: Spread) -> Field:
         for blocks, pixels in _halves(x, coarse, rows):
             pixels[:] = (blocks.reshape(-1, len(matrix)) @ matrix).reshape(pixels.shape)
 
-    list(spread(fill, _strips(coarse)))
+    shared(fill, _strips(coarse))
     coarse.clear_spare_columns()
     return coarse
 
 
-def _grow(coarse: Field, matrix: np.ndarray, x: Field, spread: Spread) -> None:
+def _grow(coarse: Field, matrix: np.ndarray, x: Field) -> None:
     """Add to each 2 x 2 block of x its share of one coarse pixel."""
 
     def add(rows: slice) -> None:
         for blocks, pixels in _halves(x, coarse, rows):
             blocks += (pixels.reshape(-1, len(matrix)) @ matrix).reshape(blocks.shape)
 
-    list(spread(add, _strips(coarse)))
+    shared(add, _strips(coarse))
 
 
 def _strips(coarse: Field) -> list[slice]:

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..machine import Spread
 from ..noise.likelihood import Fit
 from ..noise.windows import cell_sum
+from ..sharing import shared
 from .features import Description, detail_of, levelled_off
 from .network import Weights
 
@@ -112,17 +112,17 @@ class Waves:
 
 
 def added_waves(
-    weights: Weights, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float, spread: Spread = map
+    weights: Weights, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float
 ) -> np.ndarray:
     """What all rounds add to the refined `planes`."""
     added, (height, width), scale = np.zeros_like(planes), planes.shape[1:], seen.gate * seen.unit
     for shift, least in ROUNDS:
         windows = Windows.of(fits, planes + added, seen, stray, shift, least)
-        added += scale * restored_waves(weights, windows, spread)[shift : shift + height, shift : shift + width]
+        added += scale * restored_waves(weights, windows)[shift : shift + height, shift : shift + width]
     return added
 
 
-def restored_waves(weights: Weights, windows: Windows, spread: Spread = map) -> np.ndarray:
+def restored_waves(weights: Weights, windows: Windows) -> np.ndarray:
     """One round's sum over the windows, in units of the noise, padded to whole hops."""
     (down, across), places = windows.busy.shape, np.argwhere(windows.busy)
     total = np.zeros((down + 1, HOP, across + 1, HOP), np.float32)
@@ -134,7 +134,7 @@ def restored_waves(weights: Weights, windows: Windows, spread: Spread = map) -> 
         return (fft.irfft2(spectra, overwrite_x=True) * TAPER).reshape(-1, 2, HOP, 2, HOP)
 
     batches = [places[first : first + _BATCH].T for first in range(0, len(places), _BATCH)]
-    for (rows, columns), quarters in zip(batches, spread(restore, batches), strict=True):
+    for (rows, columns), quarters in zip(batches, shared(restore, batches), strict=True):
         for row, column in product((0, 1), repeat=2):
             total[rows + row, :, columns + column] += quarters[:, row, :, column]
     return total.reshape(HOP * (down + 1), -1)[HOP:-HOP, HOP:-HOP]

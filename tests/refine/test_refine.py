@@ -1,7 +1,5 @@
 """The network's forward pass and what the refinement adds."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 from pictures import COLOUR, GREY, PENALTIES, ROOT, corrupt, decibels
@@ -13,6 +11,7 @@ from splinedenoise.refine.correction import NETWORKS, packaged_weights
 from splinedenoise.refine.features import feature_count
 from splinedenoise.refine.field import Field
 from splinedenoise.refine.network import forward
+from splinedenoise.sharing import on_threads
 
 
 def plain_convolution(x, kernel):
@@ -46,10 +45,11 @@ def plain_forward(weights, features):
 def test_strips_match_a_plain_convolution(shape):
     rng = np.random.default_rng(0)
     x, kernel = rng.standard_normal((*shape, 5), np.float32), rng.standard_normal((45, 7), np.float32)
-    alone = convolve(Field.of(x), kernel).plain()
+    with on_threads(1):
+        alone = convolve(Field.of(x), kernel).plain()
     np.testing.assert_allclose(alone, plain_convolution(x, kernel), atol=4e-3)
-    with ThreadPoolExecutor(3) as pool:
-        np.testing.assert_array_equal(convolve(Field.of(x), kernel, spread=pool.map).plain(), alone)
+    with on_threads(3):
+        np.testing.assert_array_equal(convolve(Field.of(x), kernel).plain(), alone)
 
 
 @pytest.mark.parametrize(("channels", "name"), NETWORKS.items())

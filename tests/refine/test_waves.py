@@ -1,7 +1,5 @@
 """The waves that are restored after the network."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 from pictures import corrupt, rms
@@ -9,6 +7,7 @@ from pictures import corrupt, rms
 from splinedenoise import denoise
 from splinedenoise.refine import correction, waves
 from splinedenoise.refine.correction import packaged_weights
+from splinedenoise.sharing import on_threads
 
 
 def windows_of(detail, residual):
@@ -30,9 +29,10 @@ def test_windows_add_up_to_the_residual_if_every_wave_is_taken_whole(monkeypatch
 
 def test_threads_do_not_change_the_result():
     windows = windows_of(*np.random.default_rng(1).normal(size=(2, 320, 160)))
-    alone = waves.restored_waves(packaged_weights("grey-waves"), windows)
-    with ThreadPoolExecutor(3) as pool:
-        np.testing.assert_array_equal(waves.restored_waves(packaged_weights("grey-waves"), windows, pool.map), alone)
+    with on_threads(1):
+        alone = waves.restored_waves(packaged_weights("grey-waves"), windows)
+    with on_threads(3):
+        np.testing.assert_array_equal(waves.restored_waves(packaged_weights("grey-waves"), windows), alone)
     assert alone.any()
 
 

@@ -62,7 +62,7 @@ class _Frame(Generic[Kind]):
 def by_itself(
     given: Given[Kind], settings: Settings, threads: int | None, margin: int = 0
 ) -> tuple[Run[Kind], Denoised[Kind]]:
-    run = Run.surveyed(given, settings, margin)
+    run = Run.surveyed(given, settings, margin, threads)
     return run, replace(run.result(threads), frame_weight=0.0)
 
 

@@ -1,0 +1,70 @@
+"""Sharing the steps of one picture's work with threads that would otherwise be idle.
+
+The caller works too, and never waits for a helper that has not started. So steps may be nested, and cost next to
+nothing where no helper is free. Work is cut up the same way however many help, so results do not depend on them.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from .machine import single_threaded_blas, usable_threads
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Other = TypeVar("Other")
+
+# The pool that helps this thread, and its size. Helpers have none of their own.
+_helpers: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
+
+
+@contextmanager
+def on_threads(threads: int | None) -> Iterator[None]:
+    """Within this, `shared` work goes to so many threads, the caller among them. By default, to all that are usable."""
+    count = (threads or usable_threads()) - 1
+    with single_threaded_blas(), ThreadPoolExecutor(max(count, 1)) as pool:
+        before = _helpers.set((pool, count))
+        try:
+            yield
+        finally:
+            _helpers.reset(before)
+
+
+def shared(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`list(map(work, items))`. Each thread takes the next item when it is free."""
+    if (helpers := _helpers.get()) is None:
+        return list(map(work, items))
+    (pool, count), waiting = helpers, deque(enumerate(items))
+    results: list[Any] = [None] * len(waiting)
+
+    def take() -> None:
+        try:
+            while taken := _next(waiting):
+                results[taken[0]] = work(taken[1])
+        finally:
+            # After an error or Ctrl-C, the rest is dropped.
+            waiting.clear()
+
+    offers = [pool.submit(take) for _ in range(min(count, len(results) - 1))]
+    take()
+    for offer in offers:
+        if not offer.cancel():
+            offer.result()
+    return results
+
+
+def both(first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:
+    """The results of two steps that do not need each other."""
+    steps: list[Callable[[], Any]] = [first, second]
+    one, other = shared(lambda step: step(), steps)
+    return one, other
+
+
+def _next(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

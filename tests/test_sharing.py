@@ -1,0 +1,48 @@
+import threading
+
+import numpy as np
+import pytest
+
+from splinedenoise import add_noise, denoise
+from splinedenoise.sharing import both, on_threads, shared
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_nested_work_keeps_its_order(threads):
+    with on_threads(threads):
+        table = shared(lambda row: shared(lambda column: row * column, range(row)), range(30))
+    assert table == [[row * column for column in range(row)] for row in range(30)]
+
+
+def test_one_thread_is_the_caller_alone():
+    with on_threads(4), on_threads(1):
+        assert set(shared(lambda _: threading.get_ident(), range(200))) == {threading.get_ident()}
+
+
+def test_two_steps_run_at_the_same_time():
+    meeting = threading.Barrier(2, timeout=30)
+    with on_threads(2):
+        assert sorted(both(meeting.wait, meeting.wait)) == [0, 1]
+
+
+@pytest.mark.parametrize("fails_in_caller", [True, False])
+def test_an_error_reaches_the_caller_and_leaves_no_thread(fails_in_caller):
+    meeting, caller, before = threading.Barrier(2, timeout=30), threading.get_ident(), threading.active_count()
+
+    def step():
+        meeting.wait()
+        if (threading.get_ident() == caller) == fails_in_caller:
+            raise KeyError("lost")
+
+    with pytest.raises(KeyError, match="lost"), on_threads(2):
+        both(step, step)
+    assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("shape", [(300, 340), (150, 170, 3)])
+def test_a_picture_of_one_tile_is_the_same_on_any_number_of_threads(shape):
+    clean = (128 + 80 * np.sin(np.indices(shape).sum(axis=0) / 3)).astype(np.uint8)
+    noisy = add_noise(clean, variance=0.01, density=0.2, seed=1)
+    alone, helped = (denoise(noisy, as_float=True, threads=threads) for threads in (1, 3))
+    np.testing.assert_array_equal(alone.image, helped.image)
+    assert (alone.smoothing, alone.noise) == (helped.smoothing, helped.noise)
