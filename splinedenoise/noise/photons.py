@@ -20,8 +20,8 @@ _TALLEST = 3.5
 _SURE_SKEW = 8
 # The part of the third cumulant that neighbours may share. Glints and fine texture share more.
 _SHARED = 0.35
-# A cell shows picture, and is left out, if its neighbouring samples have this correlation.
-_PICTURED = 0.3
+# A cell shows picture, and is left out, if samples so far apart have this correlation. Nearer ones may share a photon.
+_APART, _PICTURED = 2, 0.2
 # Heights, between one photon and two.
 _PILED_UP = 1.6
 # Poisson's rate^2 / 2 of the samples have two photons. This share of that must show, for rates up to this one.
@@ -50,7 +50,7 @@ def find_quantum(samples: Samples) -> float:
     if not usable.any() or (salt := np.mean(cells == 1)) > _HIDING_SALT or _has_random_values(samples):
         return 0.0
     r = _departures(cells, usable)
-    is_calm = _with_neighbours(r, r).max(axis=0) <= _PICTURED * (1 - 2 * salt) * np.sum(r * r, axis=(1, 2))
+    is_calm = _with_neighbours(r, r, _APART).max(axis=0) <= _PICTURED * (1 - 2 * salt) * np.sum(r * r, axis=(1, 2))
     cells, usable = cells[is_calm], usable[is_calm]
     if not usable.any():
         return 0.0
@@ -69,7 +69,7 @@ def find_quantum(samples: Samples) -> float:
         limit = ground + _TALLEST * (height + np.sqrt(second))
     rate = third / height**3
     # A neighbour that salt, or as much pepper, has hit shares nothing.
-    shared = _with_neighbours(r2, r).sum(axis=1).max() / count / (1 - 2 * salt)
+    shared = _with_neighbours(r2, r, 1).sum(axis=1).max() / count / (1 - 2 * salt)
     piled = np.count_nonzero(r > _PILED_UP * height - height * rate) / count
     has_pairs = piled >= _PAIRS_SEEN * min(rate, _PAIRED_RATE) ** 2 / 2
     is_photons = rate >= _LEAST_RATE and shared < _SHARED * third and has_pairs
@@ -123,9 +123,9 @@ def _ranked_cells(samples: Samples, first: float, last: float) -> tuple[np.ndarr
     return blocks_of(samples.values, _CELL)[chosen].astype(float), blocks_of(usable, _CELL)[chosen]
 
 
-def _with_neighbours(own: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """For each direction and cell, the sum of one field times the other's next sample."""
-    return np.sum([own[:, 1:] * other[:, :-1], (own[..., 1:] * other[..., :-1]).swapaxes(1, 2)], axis=(2, 3))
+def _with_neighbours(own: np.ndarray, other: np.ndarray, step: int) -> np.ndarray:
+    """For each direction and cell, the sum of one field times the other's sample a `step` on."""
+    return np.sum([own[:, step:] * other[:, :-step], (own[..., step:] * other[..., :-step]).swapaxes(1, 2)], axis=(2, 3))
 
 
 def _departures(cells: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -51,7 +51,9 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
         noise, _ = _find_strays(samples, usable, replace(noise, impulses=replace(noise.impulses, cluster=1)))
     if sigma is not None:
         return _told(noise, sigma)
-    if noise.grows and abs(noise.impulses.warm) > MANY_WARM and _find_strays(samples, usable, noise)[0].impulses.warm:
+    # Warm pixels share nothing with their neighbours, as photons do that optics have spread.
+    seems_warm = abs(noise.impulses.warm) > MANY_WARM and noise.spectrum.is_white
+    if noise.grows and seems_warm and _find_strays(samples, usable, noise)[0].impulses.warm:
         # They stand out even from noise that grows, so the growth was the warm pixels that were missed.
         return _told(noise, min(min(variance.values) for variance in noise.variances) ** 0.5)
     if not (noise.grows and noise.clipped):
