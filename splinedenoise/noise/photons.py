@@ -22,6 +22,8 @@ _SURE_SKEW = 8
 _SHARED = 0.35
 # A cell shows picture, and is left out, if samples so far apart have this correlation. Nearer ones may share a photon.
 _APART, _PICTURED = 2, 0.2
+# Beyond that correlation, neighbours may share this much of the variance that the photons make. Grass shares more.
+_BLURRED = 0.5
 # Heights, between one photon and two.
 _PILED_UP = 1.6
 # Poisson's rate^2 / 2 of the samples have two photons. This share of that must show, for rates up to this one.
@@ -72,7 +74,9 @@ def find_quantum(samples: Samples) -> float:
     shared = _with_neighbours(r2, r, 1).sum(axis=1).max() / count / (1 - 2 * salt)
     piled = np.count_nonzero(r > _PILED_UP * height - height * rate) / count
     has_pairs = piled >= _PAIRS_SEEN * min(rate, _PAIRED_RATE) ** 2 / 2
-    is_photons = rate >= _LEAST_RATE and shared < _SHARED * third and has_pairs
+    likeness = _with_neighbours(r, r, 1).sum(axis=1).max() / count / (1 - 2 * salt)
+    is_sharp = shared < _SHARED * third and likeness < _PICTURED * second + _BLURRED * rate * height**2
+    is_photons = rate >= _LEAST_RATE and is_sharp and has_pairs
     return float(height) if is_photons else 0.0
 
 
@@ -125,7 +129,9 @@ def _ranked_cells(samples: Samples, first: float, last: float) -> tuple[np.ndarr
 
 def _with_neighbours(own: np.ndarray, other: np.ndarray, step: int) -> np.ndarray:
     """For each direction and cell, the sum of one field times the other's sample a `step` on."""
-    return np.sum([own[:, step:] * other[:, :-step], (own[..., step:] * other[..., :-step]).swapaxes(1, 2)], axis=(2, 3))
+    return np.sum(
+        [own[:, step:] * other[:, :-step], (own[..., step:] * other[..., :-step]).swapaxes(1, 2)], axis=(2, 3)
+    )
 
 
 def _departures(cells: np.ndarray, kept: np.ndarray) -> np.ndarray:

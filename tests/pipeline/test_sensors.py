@@ -209,3 +209,13 @@ def test_a_photomultipliers_uneven_pulses_are_light_and_not_warm_pixels():
     frame = np.rint(10 + 12 * pulses + rng.normal(0, 1.5, pulses.shape)).clip(0, 255).astype(np.uint8)
     result = denoise(frame, penalty="mixed", as_float=True).image
     assert result.mean() - 10 == pytest.approx(frame.mean() - 10, rel=0.015)
+
+
+@pytest.mark.parametrize(("width", "ground"), [(0.6, 0.14), (0.63, 0.1), (0.66, 0.07)])
+def test_faint_counts_that_optics_have_spread_keep_their_light(width, ground):
+    rng = np.random.default_rng(1)
+    light = ground * (1 + blur(300.0 * (rng.random((256, 256)) < 0.002), 1.8))
+    counts = blur(rng.poisson(light) + rng.normal(0, 0.03, light.shape), width)
+    result = denoise(np.float32(100 + 6 * counts), penalty="mixed")
+    assert (result.image.mean() - 100) / 6 == pytest.approx(counts.mean(), rel=0.01)
+    assert result.noise.sigma > 0.7 * 6 * np.std(counts - light)
