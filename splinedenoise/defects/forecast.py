@@ -17,7 +17,7 @@ MANY_WARM = 0.03
 # Scales from the forecast, beyond which a sample is plainly an outlier.
 CLEARLY_OUT = 3.5
 # The peak of t's density, which hardly depends on the degrees of freedom, and a logarithm that stands for nothing.
-_PEAK_DENSITY, _NEGLIGIBLE_LOG = 0.39, -60
+PEAK_DENSITY, _NEGLIGIBLE_LOG = 0.39, -60
 # The shares of strays that are uniform over the range, and that have log-uniform heights, as all must in deep data.
 _UNIFORM, _LOG_UNIFORM = 0.7, 0.02
 # Warm samples' heights spread over about this many factors of e.
@@ -31,6 +31,9 @@ _LONELY, _LONELY_VARIANCE = 2, 0.1
 _TOWARD_SAMPLE, _SKEW_REACH = 1 / 3, 2
 # Neighbours for each degree of freedom. Detail has heavy tails, so beyond the base, each further one takes more.
 _NEIGHBOURS_A_DEGREE, BASE_FREEDOM, _NEIGHBOURS_A_FURTHER_DEGREE = 1.5, 4, 6
+_NEIGHBOURS = 24
+# The least noise in a plane is sought at so many levels.
+_TRIED_LEVELS = 33
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,14 @@ class Forecast:
         scatter = (neighbour_sum(squares) / (count + 1e-6)).clip(0, np.inf)
         scale = np.sqrt(scatter + _LONELY_VARIANCE * noise.spread**2 * np.clip(_LONELY - count, 0, 1))
         level = values - departure + np.minimum(_TOWARD_SAMPLE * departure, _SKEW_REACH * scale)
-        freedom = np.minimum(count / _NEIGHBOURS_A_DEGREE, BASE_FREEDOM + count / _NEIGHBOURS_A_FURTHER_DEGREE)
-        return cls(departure, np.maximum(scale, noise.least_scale(level)), freedom.clip(1, np.inf))
+        return cls(departure, np.maximum(scale, noise.least_scale(level)), _freedom(count))
+
+    @classmethod
+    def utmost(cls, values: np.ndarray, noise: NoiseModel) -> "Forecast":
+        """The worst that any sample could look, either way: the plane's whole range from the calmest neighbours."""
+        low, high = values.min(), values.max()
+        scale = noise.least_scale(np.linspace(low, high, _TRIED_LEVELS)).min()
+        return cls(np.array([low - high, high - low]), scale, _freedom(np.array(_NEIGHBOURS)))
 
     def take(self, at: np.ndarray) -> "Forecast":
         return Forecast(self.departure.take(at), self.scale.take(at), self.freedom.take(at))
@@ -64,7 +73,7 @@ class Forecast:
         """The t density of each departure, in units of the scale."""
         ratio = self.departure / self.scale
         logs = -(self.freedom + 1) / 2 * np.log(1 + ratio * ratio / self.freedom)
-        return _PEAK_DENSITY * np.exp(logs.clip(_NEGLIGIBLE_LOG, 0))
+        return PEAK_DENSITY * np.exp(logs.clip(_NEGLIGIBLE_LOG, 0))
 
     def odds_against(self, impulses: Impulses) -> np.ndarray:
         """How much likelier each sample is to be an impulse than to be good."""
@@ -79,10 +88,14 @@ class Forecast:
         stray, flags = impulses.stray, np.zeros(self.departure.shape, bool)
         most = ((_UNIFORM + _LOG_UNIFORM) * stray + abs(impulses.warm) / _WARM_SPREAD) / CLEARLY_OUT / (1 - stray)
         # At any freedom, t's density falls no faster than exp(-ratio^2).
-        least_ratio = math.log(max(odds * _PEAK_DENSITY / max(most, 1e-30), 1)) ** 0.5
+        least_ratio = math.log(max(odds * PEAK_DENSITY / max(most, 1e-30), 1)) ** 0.5
         at = np.flatnonzero(np.abs(self.departure) >= least_ratio * self.scale)
         flags.put(at, self.take(at).odds_against(impulses) > odds)
         return flags
+
+
+def _freedom(count: np.ndarray) -> np.ndarray:
+    return np.minimum(count / _NEIGHBOURS_A_DEGREE, BASE_FREEDOM + count / _NEIGHBOURS_A_FURTHER_DEGREE).clip(1, np.inf)
 
 
 def thin_part(values: np.ndarray, departure: np.ndarray, warm: float) -> np.ndarray:

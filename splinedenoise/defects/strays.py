@@ -33,6 +33,8 @@ _MEAN_ABSOLUTE = 0.8
 # Where strays are few, rounds are spent only on cells of so many pixels, with this margin, in which something is amiss:
 # odds above these, or a peak so many deviations above a ring of this radius, which may be a cluster hiding itself.
 _CELL, _MARGIN, _NOTABLE_ODDS, _NOTABLE_PEAK, _CLUSTER_RADIUS = 16, 8, 0.02, 4.5, 3
+# Below these odds a sample keeps nine tenths of its trust.
+_HARMLESS_ODDS = 1 / 3
 # In heavy noise, a scale that is small by chance would make good samples look out. None counts below this quantile.
 _TYPICAL_SCALE = 0.3
 # Every so many samples stand for all, in a quantile.
@@ -44,12 +46,17 @@ _DENSITY_ROUNDS = 12
 _MODEST, _LOPSIDED, _FEWEST_WARM = 0.1, 4, 10
 
 
-def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tuple[np.ndarray, Forecast]:
-    """For one plane whose impulses are known: the probability that each usable sample is good, and the forecast."""
+def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tuple[np.ndarray, Forecast | None]:
+    """For one plane whose impulses are known: the probability that each usable sample is good, and the forecast.
+
+    None is made in noise so heavy that no sample could stand out.
+    """
     impulses = noise.impulses
     if _density(impulses) >= FEW_STRAYS:
         return weigh_strays(values, usable, noise)[:2]
     trust = usable.astype(np.float32)
+    if Forecast.utmost(values, noise).odds_against(impulses).max() < _HARMLESS_ODDS:
+        return trust, None
     forecast = Forecast.of(values, trust, noise)
     amiss = forecast.exceeds(_NOTABLE_ODDS, impulses)
     least = _NOTABLE_PEAK * noise.least_scale(values - forecast.departure)

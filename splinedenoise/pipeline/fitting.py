@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..defects.forecast import PEAK_DENSITY, Forecast
 from ..defects.plateaus import clipped_strokes, find_plateaus
 from ..defects.review import review_strays
 from ..defects.strays import LEAST_DENSITY, find_strays
@@ -98,7 +99,9 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
     end = z.take(at)
     odds = np.maximum(np.where(end > 0, impulses.salt, impulses.pepper), LEAST_DENSITY) / impulses.spared
     odds = odds.astype(np.float32)
-    detail = (_DETAIL_AT_EXTREME * forecast.take(at).density() > odds).astype(np.float32)
+    detail = (odds < _DETAIL_AT_EXTREME * PEAK_DENSITY).astype(np.float32)
+    if detail.any():
+        detail *= _DETAIL_AT_EXTREME * (forecast or Forecast.of(z, trust, noise)).take(at).density() > odds
     if not all(noise.reached):
         alone = np.where(end > 0, window_sum(samples.high, 3).take(at), window_sum(samples.low, 3).take(at)) == 1
         detail *= ~alone | np.where(end > 0, noise.reached[1], noise.reached[0])

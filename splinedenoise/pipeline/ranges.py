@@ -1,6 +1,5 @@
 """The range that a picture is worked in, which a zinger or a no-data code must not set."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,14 +29,18 @@ class Bulk:
     @classmethod
     def of(cls, sample: np.ndarray) -> "Bulk | None":
         """None if too few values are left to tell."""
-        sample = sample[np.abs(sample) < _HUGE]
-        inner = sample[(sample > sample.min(initial=math.inf)) & (sample < sample.max(initial=-math.inf))]
-        low, high = np.quantile(inner, _BULK).tolist() if inner.size else (0, 0)
+        inner = _between(np.sort(sample), -_HUGE, _HUGE)
+        inner = _between(inner, inner[0], inner[-1]) if inner.size else inner
+        low, high = np.quantile(inner, _BULK, overwrite_input=True).tolist() if inner.size else (0, 0)
         return cls(low, high) if low < high else None
 
     def fence(self, widths: float) -> tuple[float, float]:
         reach = widths * (self.high - self.low)
         return self.low - reach, self.high + reach
+
+
+def _between(ranked: np.ndarray, low: float, high: float) -> np.ndarray:
+    return ranked[ranked.searchsorted(low, "right") : ranked.searchsorted(high)]
 
 
 def sample_of(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:
