@@ -61,14 +61,14 @@ class Problem:
 
     def solve(self, smoothing: float, tolerance: float, steps: int | None = None) -> np.ndarray:
         """The nodal values, to within about `tolerance`, or as near as `steps` of the fast solver come."""
-        system = System(self.gram, self.penalty, smoothing)
+        system = System(self.gram, self.penalty, smoothing, is_trial=False)
         self._centred = system.solve(self._load(smoothing), self._centred, tolerance, steps)
         u = self._centred + self._mean
         return u + self._cliffs.pilot.ravel() if self._cliffs else u
 
     def misfit(self, smoothing: float, tolerance: float) -> tuple[float, float]:
         """The weighted residual sum of squares, and its degrees of freedom `n - trace(H)`."""
-        system = System(self.gram, self.penalty, smoothing)
+        system = System(self.gram, self.penalty, smoothing, is_trial=True)
         self._centred = system.solve(self._load(smoothing), self._centred, tolerance * self._care(smoothing))
         residuals = self.values - self._mean - self._to_samples(self._centred)
         freedom = [self._residual_freedom(system, smoothing, index) for index in range(len(self._probes))]
@@ -76,7 +76,7 @@ class Problem:
 
     def response(self, smoothing: float) -> tuple[float, float]:
         """To noise alone: the share of a sample's own that stays in its residual, and the variance of the spline."""
-        freedom = self._residual_freedom(System(self.gram, self.penalty, smoothing), smoothing, 0)
+        freedom = self._residual_freedom(System(self.gram, self.penalty, smoothing, is_trial=True), smoothing, 0)
         return freedom / dot(self._probes[0], self._probes[0]), float(np.mean(np.square(self._responses[0])))
 
     def _load(self, smoothing: float) -> np.ndarray:

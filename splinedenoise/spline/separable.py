@@ -1,4 +1,4 @@
-"""A cheaper stand-in for the cosine preconditioner, for planes that are lightly smoothed.
+"""A cheaper stand-in for the cosine preconditioner, for planes that are not smoothed heavily.
 
 There the inverse of `mean(w) + lambda R` is short, and nearly a filter down the columns times one along the rows. Those
 are applied as small matrix products, several times faster than the transforms.
@@ -19,24 +19,30 @@ _REACHES = (4, 8)
 _MODES = 24
 # They are fitted once for each of these steps of lambda.
 _STEPS_AN_OCTAVE = 8
-# Past this ratio of the filters' greatest to their least error factor, rough solves would mislead the choice of lambda.
-_WORST_MISMATCH = 1.6
+# Ratios of the filters' greatest to their least error factor. Past the first, rough solves would mislead the choice of
+# lambda. Past the second, the further steps cost about what the transforms do.
+_CLOSE_MISMATCH, _WORST_MISMATCH = 1.6, 3.5
 
 
 class Separable:
-    def __init__(self, scale: np.ndarray, bands: list[np.ndarray]) -> None:
+    """Filters that match loosely underrate a solve's error, so its tolerance is multiplied by their `care`."""
+
+    def __init__(self, scale: np.ndarray, bands: list[np.ndarray], care: float) -> None:
+        self.care = care
         self._scale, (self._down, self._across) = scale, (band.astype(scale.dtype) for band in bands)
         group = len(self._down)
         self._framed = np.zeros([nodes + -nodes % group + group for nodes in scale.shape], scale.dtype)
 
     @classmethod
-    def fitted(cls, equations: Equations) -> "Separable | None":
-        """If the filters come near enough."""
+    def fitted(cls, equations: Equations, is_trial: bool = False) -> "Separable | None":
+        """If the filters come near enough, which is nearer for a trial of lambda."""
         mesh, mean = equations.penalty.mesh, equations.mean_weight
         if len(mesh.shape) != 2 or min(mesh.shape) < max(_REACHES) or mesh.is_stack:
             return None
-        bands = _bands(equations.penalty, round(_STEPS_AN_OCTAVE * math.log2(equations.smoothing / mean)))
-        return cls(equations.diagonal_scale(), [band / mean**0.5 for band in bands]) if bands else None
+        bands, mismatch = _bands(equations.penalty, round(_STEPS_AN_OCTAVE * math.log2(equations.smoothing / mean)))
+        if mismatch >= (_CLOSE_MISMATCH if is_trial else _WORST_MISMATCH):
+            return None
+        return cls(equations.diagonal_scale(), [band / mean**0.5 for band in bands], min(_CLOSE_MISMATCH / mismatch, 1))
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         (height, width), framed, reach = self._scale.shape, self._framed, len(self._down) // 2
@@ -49,8 +55,11 @@ class Separable:
 
 
 @lru_cache(maxsize=64)
-def _bands(penalty: Penalty, step: int) -> list[np.ndarray] | None:
-    """Each axis's matrix from a window to its group, for weights of mean 1. The shortest that come near enough."""
+def _bands(penalty: Penalty, step: int) -> tuple[list[np.ndarray], float]:
+    """Each axis's matrix from a window to its group, for weights of mean 1, and their mismatch.
+
+    They are the shortest that come close, or else the longest.
+    """
     symbol = 1 + 2 ** (step / _STEPS_AN_OCTAVE) * penalty.spectrum((_MODES, _MODES)).astype(float)
     # Each axis is matched halfway between the other's lowest and highest frequency.
     corners = symbol[:: _MODES - 1, :: _MODES - 1].prod() ** (1 / 8)
@@ -59,10 +68,11 @@ def _bands(penalty: Penalty, step: int) -> list[np.ndarray] | None:
         waves = np.cos(np.pi * np.outer(np.arange(_MODES) / _MODES, np.arange(reach + 1))) * np.r_[1, np.full(reach, 2)]
         taps = [np.linalg.lstsq(waves * factor[:, None], np.ones(_MODES))[0] for factor in factors]
         errors = symbol * np.outer(*(waves @ half for half in taps))
-        if errors.max() < _WORST_MISMATCH * errors.min():
-            distances = np.abs(np.arange(4 * reach) - reach - np.arange(2 * reach)[:, None]).clip(max=reach + 1)
-            return [np.append(half, 0)[distances] for half in taps]
-    return None
+        mismatch = float(errors.max() / errors.min()) if errors.min() > 0 else math.inf
+        if mismatch < _CLOSE_MISMATCH:
+            break
+    distances = np.abs(np.arange(4 * reach) - reach - np.arange(2 * reach)[:, None]).clip(max=reach + 1)
+    return [np.append(half, 0)[distances] for half in taps], mismatch
 
 
 def _down(framed: np.ndarray, band: np.ndarray) -> np.ndarray:

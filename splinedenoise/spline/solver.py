@@ -39,10 +39,11 @@ class ConvergenceWarning(UserWarning):
 class System:
     """One lambda's equations, ready for any right-hand side.
 
-    `gram` is `A'WA`: a sparse matrix, or just the weights where every sample is a node.
+    `gram` is `A'WA`: a sparse matrix, or just the weights where every sample is a node. A trial of lambda is solved
+    only roughly, so it needs a closer preconditioner.
     """
 
-    def __init__(self, gram: np.ndarray | sparse.sparray, penalty: Penalty, smoothing: float) -> None:
+    def __init__(self, gram: np.ndarray | sparse.sparray, penalty: Penalty, smoothing: float, is_trial: bool) -> None:
         # A numpy scalar would turn parts of a single-precision system into double.
         smoothing = float(smoothing)
         self._gram, self._penalty, self._smoothing = gram, penalty, smoothing
@@ -53,11 +54,10 @@ class System:
             if 1e-12 < stiffness < _COSINE_STIFFNESS:
                 if stiffness >= _SINGLE_PRECISION_STIFFNESS:
                     equations = Equations(gram.astype(np.float64, copy=False), penalty, smoothing)
-                even, pockets = Separable.fitted(equations) or Cosine(equations), Pockets.find(equations)
-                self._fast, self._precision = (
-                    partial(pockets.around, even) if pockets else even,
-                    equations.weights.dtype,
-                )
+                filters, pockets = Separable.fitted(equations, is_trial), Pockets.find(equations)
+                even, self._care = (filters, filters.care) if filters else (Cosine(equations), 1)
+                self._fast = partial(pockets.around, even) if pockets else even
+                self._precision = equations.weights.dtype
                 self._apply = Stencil(equations) if Stencil.suits(penalty) else equations.apply
 
     def solve(self, rhs: np.ndarray, start: np.ndarray, tolerance: float, steps: int | None = None) -> np.ndarray:
@@ -66,8 +66,8 @@ class System:
         Where the fast preconditioner applies, the result after `steps` is taken as it is.
         """
         if self._fast is not None:
-            start = start.astype(self._precision)
-            if conjugate_gradients(self._apply, self._fast, rhs, start, tolerance, steps or _FAST_STEPS) or steps:
+            start, limit = start.astype(self._precision), self._care * tolerance
+            if conjugate_gradients(self._apply, self._fast, rhs, start, limit, steps or _FAST_STEPS) or steps:
                 return start
             self._fast = None
         u = start.astype(np.float64)

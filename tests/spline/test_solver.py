@@ -135,6 +135,21 @@ def test_a_stiff_spline_has_no_separable_filters():
     assert Separable.fitted(Equations(np.ones(400), Penalty("mixed", Mesh.of_pixels((20, 20))), 30)) is None
 
 
+def test_loosely_matched_filters_serve_a_fit_but_no_trial_of_lambda():
+    equations = Equations(np.ones(400), Penalty("mixed", Mesh.of_pixels((20, 20))), 8)
+    assert isinstance(Separable.fitted(equations), Separable)
+    assert Separable.fitted(equations, is_trial=True) is None
+
+
+@pytest.mark.parametrize("smoothing", [2, 3, 4, 5])
+@pytest.mark.parametrize("tolerance", [1e-4, 3e-4, 1e-3, 3e-3])
+def test_loosely_matched_filters_still_reach_the_tolerance(smoothing, tolerance):
+    problem = masked_problem("mixed", (96, 96), 0.5, sigma=0.1)
+    w = problem.weights.astype(float)
+    exact = spsolve((sparse.diags_array(w) + smoothing * problem.penalty.matrix()).tocsc(), w * problem.values)
+    np.testing.assert_allclose(problem.solve(smoothing, tolerance), exact, rtol=0, atol=tolerance)
+
+
 @pytest.mark.parametrize("name", ["gradient", "mixed", "biharmonic"])
 def test_small_gaps_under_light_smoothing_are_solved_in_a_few_steps(monkeypatch, name):
     monkeypatch.setattr("splinedenoise.spline.pockets._FEW_GAPS", 0.1)
