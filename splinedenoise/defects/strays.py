@@ -12,8 +12,8 @@ from ..noise.model import Impulses, NoiseModel
 from ..noise.windows import cell_sum, in_large_group, window_sum
 from .crowds import CROWDED, off_mode
 from .forecast import BASE_FREEDOM, CLEARLY_OUT, MANY_WARM, Forecast, neighbour_sum, thin_part
-from .relief import above_ring
 from .scatter import scattered_share
+from .screening import find_amiss
 from .stars import find_stars
 
 # No image is taken to be free of impulses: a lone hot pixel must still be found.
@@ -30,9 +30,8 @@ _ROUNDS, _ROUNDS_A_DENSITY = 3, 10
 _SUSPECT, _SUSPECT_RELIEF, _SCATTER_WINDOW = 2.5, 2, 7
 # The mean absolute value of a standard normal.
 _MEAN_ABSOLUTE = 0.8
-# Where strays are few, rounds are spent only on cells of so many pixels, with this margin, in which something is amiss:
-# odds above these, or a peak so many deviations above a ring of this radius, which may be a cluster hiding itself.
-_CELL, _MARGIN, _NOTABLE_ODDS, _NOTABLE_PEAK, _CLUSTER_RADIUS = 16, 8, 0.02, 4.5, 3
+# Where strays are few, rounds are spent only on cells of so many pixels, with this margin, in which something is amiss.
+_CELL, _MARGIN = 16, 8
 # Below these odds a sample keeps nine tenths of its trust.
 _HARMLESS_ODDS = 1 / 3
 # In heavy noise, a scale that is small by chance would make good samples look out. None counts below this quantile.
@@ -58,11 +57,8 @@ def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tu
     if Forecast.utmost(values, noise).odds_against(impulses).max() < _HARMLESS_ODDS:
         return trust, None
     forecast = Forecast.of(values, trust, noise)
-    amiss = forecast.exceeds(_NOTABLE_ODDS, impulses)
-    least = _NOTABLE_PEAK * noise.least_scale(values - forecast.departure)
-    level = values - forecast.departure * ~usable
-    amiss |= (above_ring(level, _CLUSTER_RADIUS) > least) | (above_ring(-level, _CLUSTER_RADIUS) > least)
-    rows, columns = (_CELL * place for place in np.nonzero(cell_sum(amiss & usable, _CELL)))
+    amiss = find_amiss(values, usable, forecast, noise)
+    rows, columns = (_CELL * place for place in np.nonzero(cell_sum(amiss, _CELL)))
     side = _CELL + 2 * _MARGIN
     if len(rows) * side**2 > values.size:
         return weigh_strays(values, usable, noise)[:2]

@@ -1,0 +1,27 @@
+"""A first glance at a plane with few strays, so that the rounds of weighing are spent only where something is amiss."""
+
+import numpy as np
+
+from ..noise.model import NoiseModel
+from .forecast import Forecast
+from .relief import above_ring, patches_around
+
+# A sample is amiss from these odds against it.
+_NOTABLE_ODDS = 0.02
+# So is a peak this many deviations of the noise above a ring of this radius, which may be a cluster hiding itself.
+_NOTABLE_PEAK, _CLUSTER_RADIUS = 4.5, 3
+# Detail has peaks too. So it must also be this many times the departure at this rank, from 0, among eight around it.
+_PEAK_OVER_DETAIL, _DETAIL_RANK = 12, 3
+
+
+def find_amiss(values: np.ndarray, usable: np.ndarray, forecast: Forecast, noise: NoiseModel) -> np.ndarray:
+    """The usable samples that could be strays, or part of a cluster of them."""
+    level = values - forecast.departure * ~usable
+    height = np.maximum(above_ring(level, _CLUSTER_RADIUS), above_ring(-level, _CLUSTER_RADIUS))
+    peaks = np.flatnonzero(height > _NOTABLE_PEAK * noise.least_scale(values - forecast.departure))
+    places = np.unravel_index(peaks, values.shape)
+    around = patches_around(forecast.departure * usable, places, _CLUSTER_RADIUS, stride=_CLUSTER_RADIUS)
+    detail = np.sort(np.abs(around), axis=1)[:, _DETAIL_RANK]
+    amiss = forecast.exceeds(_NOTABLE_ODDS, noise.impulses)
+    amiss.put(peaks[height.take(peaks) > _PEAK_OVER_DETAIL * detail], True)
+    return amiss & usable

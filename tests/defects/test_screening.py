@@ -1,0 +1,35 @@
+"""The first glance for strays, against weighing the whole plane."""
+
+import numpy as np
+import pytest
+from pictures import CAMERA, corrupt
+
+from splinedenoise.defects.forecast import Forecast
+from splinedenoise.defects.screening import find_amiss
+from splinedenoise.defects.strays import weigh_strays
+from splinedenoise.noise.model import Impulses, NoiseModel
+from splinedenoise.noise.variance import Variance
+from splinedenoise.noise.windows import window_max
+
+
+def screened(pixels, sigma):
+    values, usable = np.float32(pixels / 255), (pixels > 0) & (pixels < 255)
+    noise = NoiseModel(Impulses(stray=2e-4), (Variance.constant((sigma / 255) ** 2),), 1 / 255)
+    amiss = find_amiss(values, usable, Forecast.of(values, np.float32(usable), noise), noise)
+    return amiss, usable & (weigh_strays(values, usable, noise)[0] < 0.5)
+
+
+@pytest.mark.parametrize("sigma", [2, 6])
+def test_clusters_that_hide_themselves_in_a_photograph_are_noticed(sigma):
+    rng, pixels = np.random.default_rng(0), corrupt(CAMERA, sigma)
+    for row, column, height, width in rng.integers((0, 0, 1, 1), (509, 509, 4, 4), (80, 4)):
+        pixels[row : row + height, column : column + width] = rng.integers(1, 255)
+    amiss, rejected = screened(pixels, sigma)
+    assert rejected.sum() > 50
+    assert window_max(amiss, 5)[rejected].all()
+
+
+def test_the_peaks_of_grass_are_passed_over():
+    amiss, rejected = screened(corrupt(CAMERA[384:, 320:], 3), 3)
+    assert not rejected.any()
+    assert amiss.mean() < 0.002
