@@ -15,6 +15,7 @@ from .mesh import Mesh, axis_matrix, axis_spectrum
 
 # The order of a derivative along each axis -> the coefficient of its square.
 Terms = dict[tuple[int, ...], float]
+_FrozenTerms = tuple[tuple[tuple[int, ...], float], ...]
 
 
 def _gradient(ndim: int, length: float) -> Terms:
@@ -66,6 +67,15 @@ class Penalty:
         """R, shared between callers: do not change it."""
         return _assemble(tuple(self.terms.items()), self.mesh, np.dtype(dtype))
 
+    def stencils(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets of R's diagonals, and a few nodes' entries in them as (node, diagonal), without assembling R."""
+        parts, places = _factors(tuple(self.terms.items()), self.mesh), np.unravel_index(nodes, self.mesh.shape)
+        entries = [
+            sum(math.prod(map(np.take, bands, places), start=coefficient) for coefficient, *bands in products)
+            for products in parts.values()
+        ]
+        return np.array(list(parts)), np.transpose(entries)
+
     def apply(self, u: np.ndarray) -> np.ndarray:
         """`R u`. A stack's R would be 27 times its size, so it is applied along frames and then within each."""
         if not self.mesh.is_stack:
@@ -90,15 +100,21 @@ class Penalty:
         return _diagonal(self)
 
 
-@lru_cache(maxsize=6)
-def _assemble(terms: tuple[tuple[tuple[int, ...], float], ...], mesh: Mesh, dtype: np.dtype) -> sparse.dia_array:
-    # A Kronecker product's diagonals are outer products of its factors' diagonals; `sparse.kron` is far slower.
+def _factors(terms: _FrozenTerms, mesh: Mesh) -> dict[int, list[list[np.ndarray]]]:
+    """For the offset of each of R's diagonals, the terms of its sum: a coefficient and a band for each axis."""
     strides = [math.prod(mesh.shape[axis + 1 :]) for axis in range(len(mesh.shape))]
     parts: dict[int, list[list[np.ndarray]]] = defaultdict(list, {0: []})
     for orders, coefficient in terms:
         for bands in itertools.product(*map(_bands, orders, mesh.shape, mesh.steps, mesh.lumped)):
             offset = sum(shift * stride for (shift, _), stride in zip(bands, strides, strict=True))
             parts[offset].append([np.array(coefficient), *(band for _, band in bands)])
+    return parts
+
+
+@lru_cache(maxsize=6)
+def _assemble(terms: _FrozenTerms, mesh: Mesh, dtype: np.dtype) -> sparse.dia_array:
+    # A Kronecker product's diagonals are outer products of its factors' diagonals; `sparse.kron` is far slower.
+    parts = _factors(terms, mesh)
     data: np.ndarray = np.zeros((len(parts), mesh.size), dtype)
     for row, products in zip(data, parts.values(), strict=True):
         row[:] = np.ravel(sum(reduce(np.multiply.outer, factors) for factors in products))

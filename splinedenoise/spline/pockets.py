@@ -36,9 +36,10 @@ class Pockets:
         gaps = weights < min(tie, mean / 2)
         if not _FEWEST_NODES <= np.count_nonzero(gaps) <= _FEW_GAPS * len(gaps):
             return None
-        stencils, nodes = penalty.matrix(weights.dtype.type), np.flatnonzero(gaps)
-        neighbours = nodes[:, None] - stencils.offsets
-        ties = stencils.data[:, nodes].T * gaps.take(neighbours, mode="clip")
+        nodes = np.flatnonzero(gaps)
+        offsets, stencils = penalty.stencils(nodes)
+        neighbours = nodes[:, None] - offsets
+        ties = stencils * gaps.take(neighbours, mode="clip")
         is_loose = ties.sum(axis=1) < _HELD * penalty.diagonal
         if np.count_nonzero(is_loose) < _FEWEST_NODES:
             return None
@@ -47,8 +48,8 @@ class Pockets:
         # The rim goes with a pocket.
         marked = np.zeros_like(gaps)
         marked[neighbours[is_loose][ties[is_loose] != 0]] = True
-        nodes = nodes[marked[nodes]]
-        rows = _rows(stencils, equations.smoothing, weights, nodes)
+        nodes, stencils = nodes[marked[nodes]], stencils[marked[nodes]]
+        rows = _rows(offsets, equations.smoothing * stencils, weights, nodes)
         # The equations are symmetric, so the transpose only changes the format.
         factors = splu(rows[:, nodes].T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
         return cls(nodes, rows, rows.T, factors.solve)
@@ -61,9 +62,9 @@ class Pockets:
         return correction
 
 
-def _rows(matrix: sparse.dia_array, smoothing: float, weights: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
-    """These nodes' rows of `W + lambda R`."""
-    entries = smoothing * matrix.data[:, nodes].T + weights[nodes, None] * (matrix.offsets == 0)
+def _rows(offsets: np.ndarray, stencils: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> sparse.csr_array:
+    """These nodes' rows of `W + lambda R`, given their `stencils` in `lambda R`."""
+    entries = stencils + weights[nodes, None] * (offsets == 0)
     present = entries != 0
-    columns, starts = (nodes[:, None] - matrix.offsets)[present], np.r_[0, np.cumsum(present.sum(axis=1))]
+    columns, starts = (nodes[:, None] - offsets)[present], np.r_[0, np.cumsum(present.sum(axis=1))]
     return sparse.csr_array((entries[present].astype(weights.dtype), columns, starts), (len(nodes), len(weights)))

@@ -78,3 +78,13 @@ def test_basis_reproduces_multilinear_functions(shape, seed):
 
 def test_the_command_line_offers_every_penalty():
     assert tuple(PENALTIES) == PENALTY_NAMES
+
+
+@pytest.mark.parametrize("name", PENALTY_NAMES)
+@pytest.mark.parametrize("mesh", MESHES)
+def test_the_stencils_of_some_nodes_are_their_rows_of_the_matrix(name, mesh):
+    penalty, nodes = Penalty(name, mesh, 1.7), np.arange(0, mesh.size, 2)
+    offsets, stencils = penalty.stencils(nodes)
+    rows = np.zeros((len(nodes), mesh.size))
+    np.add.at(rows, (np.arange(len(nodes))[:, None], (nodes[:, None] - offsets) % mesh.size), stencils)
+    np.testing.assert_allclose(rows, penalty.matrix().toarray()[nodes], atol=1e-12)
