@@ -5,6 +5,7 @@ the local detail alike, so a star, whose flanks scatter as much as its peak, is 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,6 +66,9 @@ class Forecast:
         low, high = values.min(), values.max()
         scale = noise.least_scale(np.linspace(low, high, _TRIED_LEVELS)).min()
         return cls(np.array([low - high, high - low]), scale, _freedom(np.array(_NEIGHBOURS)))
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter((self.departure, self.scale, self.freedom))
 
     def take(self, at: np.ndarray) -> "Forecast":
         return Forecast(self.departure.take(at), self.scale.take(at), self.freedom.take(at))

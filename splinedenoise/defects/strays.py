@@ -66,11 +66,19 @@ def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tu
         padded = (np.pad(field, (_MARGIN, _CELL + _MARGIN)) for field in (values, usable))
         patches, present = (sliding_window_view(field, (side, side))[rows, columns] for field in padded)
         # Side by side in one plane, since the margins keep them apart.
-        weighed = weigh_strays(patches.reshape(-1, side), present.reshape(-1, side), noise)[0].reshape(patches.shape)
-        for row, column, patch in zip(rows, columns, weighed[:, _MARGIN:, _MARGIN:], strict=True):
-            cell = trust[row : row + _CELL, column : column + _CELL]
-            cell[:] = patch[: cell.shape[0], : cell.shape[1]]
+        weighed, closer, _ = weigh_strays(patches.reshape(-1, side), present.reshape(-1, side), noise)
+        # The forecast too, since the first was widened by the very clusters that have now been found.
+        places, inside = _places_in_cells(rows, columns, values.shape)
+        for plane, parts in zip((trust, *forecast), (weighed, *closer), strict=True):
+            plane.put(places, parts.reshape(patches.shape)[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN][inside])
     return trust, forecast
+
+
+def _places_in_cells(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """For the cells with these corners: the flat places of their samples in the plane, and which samples lie in it."""
+    down, across = np.array([rows, columns])[..., None, None] + np.indices((_CELL, _CELL))[:, None]
+    inside = (down < shape[0]) & (across < shape[1])
+    return (down * shape[1] + across)[inside], inside
 
 
 def weigh_strays(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pictures import CAMERA, corrupt
 
+from splinedenoise import denoise
 from splinedenoise.defects.forecast import Forecast
 from splinedenoise.defects.screening import find_amiss
 from splinedenoise.defects.strays import weigh_strays
@@ -33,3 +34,12 @@ def test_the_peaks_of_grass_are_passed_over():
     amiss, rejected = screened(corrupt(CAMERA[384:, 320:], 3), 3)
     assert not rejected.any()
     assert amiss.mean() < 0.002
+
+
+@pytest.mark.parametrize("level", [0, 255])
+def test_a_cluster_at_an_end_of_the_range_is_filled_in_a_calm_picture(level):
+    clean = corrupt(np.add.outer(np.linspace(100, 150, 203), np.zeros(197)), 1)
+    noisy = clean.copy()
+    noisy[0, 0], noisy[-1, -1] = 0, 255
+    noisy[20:23, 20:23] = noisy[195:198, 190:193] = level
+    np.testing.assert_allclose(denoise(noisy, penalty="mixed").image, 1.0 * clean, atol=6)
