@@ -40,11 +40,12 @@ _FEW_EXTREMES = 0.002
 
 @dataclass(frozen=True)
 class Smoother:
-    """A penalty, its lambda, and how closely to solve."""
+    """A penalty, its lambda, how closely to solve, and whether it only serves the choice of lambda."""
 
     penalty: Penalty
     smoothing: float
     tolerance: float
+    is_trial: bool = False
 
     def weights(self, trust: np.ndarray) -> np.ndarray:
         """At a small lambda any weight pins the spline. With these, a sample pulls in proportion to its probability."""
@@ -67,7 +68,8 @@ class Smoother:
             start = self._local_mean(values, weights)
             steps = None if start is None else 1
         problem = Problem(values, weights, self.penalty, start=start, cliffs=cliffs)
-        u = problem.solve(self.smoothing, (_ROUGH / self.penalty.reach**2 if rough else 1) * self.tolerance, steps)
+        tolerance = (_ROUGH / self.penalty.reach**2 if rough else 1) * self.tolerance
+        u = problem.solve(self.smoothing, tolerance, steps, self.is_trial)
         return u.reshape(values.shape).astype(np.float32, copy=False)
 
     def _local_mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray | None:

@@ -40,8 +40,9 @@ def cross_validate(plan: Plan, margin: int) -> Choice:
     least = _LEAST_TIE / max(penalty.diagonal, 1)
     guess = max(_usual_smoothing(noise, penalty), 3 * least)
     patches = [plan.without_defects(samples[:, patch])[0] for patch in range(samples.values.shape[1])]
+    smooth = Smoother(penalty, guess, plan.trial_tolerance, is_trial=True)
     trials = [
-        _trial(patch[channel], stars, noise[channel], plan, Smoother(penalty, guess, plan.trial_tolerance))
+        _trial(patch[channel], stars, noise[channel], plan, smooth)
         for patch in patches
         for channel, stars in enumerate(plan.stars(patch))
     ]

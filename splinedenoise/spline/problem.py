@@ -59,9 +59,9 @@ class Problem:
         """The number of samples. On the nodes, a weight is the probability that the sample is one."""
         return float(self._presence.sum())
 
-    def solve(self, smoothing: float, tolerance: float, steps: int | None = None) -> np.ndarray:
+    def solve(self, smoothing: float, tolerance: float, steps: int | None = None, is_trial: bool = False) -> np.ndarray:
         """The nodal values, to within about `tolerance`, or as near as `steps` of the fast solver come."""
-        system = System(self.gram, self.penalty, smoothing, is_trial=False)
+        system = System(self.gram, self.penalty, smoothing, is_trial)
         self._centred = system.solve(self._load(smoothing), self._centred, tolerance, steps)
         u = self._centred + self._mean
         return u + self._cliffs.pilot.ravel() if self._cliffs else u
