@@ -74,7 +74,7 @@ class Penalty:
             sum(math.prod(map(np.take, bands, places), start=coefficient) for coefficient, *bands in products)
             for products in parts.values()
         ]
-        return np.array(list(parts)), np.transpose(entries)
+        return np.array(list(parts)), np.array(entries).T
 
     def apply(self, u: np.ndarray) -> np.ndarray:
         """`R u`. A stack's R would be 27 times its size, so it is applied along frames and then within each."""

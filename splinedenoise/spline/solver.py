@@ -55,7 +55,7 @@ class System:
                 if stiffness >= _SINGLE_PRECISION_STIFFNESS:
                     equations = Equations(gram.astype(np.float64, copy=False), penalty, smoothing)
                 filters, pockets = Separable.fitted(equations, is_trial), Pockets.find(equations)
-                even, self._care = (filters, filters.care) if filters else (Cosine(equations), 1)
+                even, self._care = filters or Cosine(equations), filters.care if filters else 1.0
                 self._fast = partial(pockets.around, even) if pockets else even
                 self._precision = equations.weights.dtype
                 self._apply = Stencil(equations) if Stencil.suits(penalty) else equations.apply
