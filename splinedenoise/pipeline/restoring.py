@@ -16,7 +16,7 @@ from .removal import label_impulses
 from .tiles import Tile, cut_tiles
 
 # The networks discount noise that they are told of but do not see, so they are told this power of the strength.
-_OVERSTATEMENT = 1.35
+_OVERSTATEMENT = 1.55
 
 
 @dataclass(frozen=True)
