@@ -29,7 +29,7 @@ _TABLE_LEVELS = 256
 # Pixels across the window whose mean stands for a sample's brightness.
 _AROUND = 7
 # Impulses are dense if they spare less than this share of the samples.
-_MOSTLY_SPARED = 0.75
+MOSTLY_SPARED = 0.75
 # Impulses are counted among this share of the samples, whose noise may have a tail this many times the model's.
 _SAFEST, _TAIL_ALLOWANCE = 0.3, 1.5
 # A density too small to change the light.
@@ -89,7 +89,7 @@ def ends_among_photons(samples: Samples, noise: NoiseModel) -> tuple[Impulses, n
     if 1 - found.spared < _NEGLIGIBLE:
         return found, samples.low | samples.high
     # Dense impulses would make a mean of all samples too uncertain, and leave few ends that are anything else.
-    is_dense = found.spared < _MOSTLY_SPARED and not noise.counted
+    is_dense = found.spared < MOSTLY_SPARED and not noise.counted
     counted, (pepper, salt) = (samples.inner, (0.0, 0.0)) if is_dense else (samples.known, (found.pepper, found.salt))
     values = samples.values.clip(0, 1) * counted
     around = (window_sum(values, _AROUND) - values) / np.maximum(window_sum(counted, _AROUND) - counted, 1)

@@ -119,10 +119,12 @@ def in_large_group(marked: np.ndarray, size: float = math.inf, length: float = m
     if np.count_nonzero(marked) < min(size, length):
         return np.zeros_like(marked)
     groups = label(marked)
-    sizes, lengths = extents(groups, marked)
-    large = np.zeros(marked.shape, bool)
     at = np.flatnonzero(marked)
-    large.ravel()[at] = ((sizes >= size) | (lengths >= length))[groups.take(at)]
+    members, large = groups.take(at), np.zeros(marked.shape, bool)
+    is_large = np.bincount(members) >= size
+    if length < math.inf:
+        is_large |= extents(groups, marked)[1] >= length
+    large.ravel()[at] = is_large[members]
     return large
 
 

@@ -13,7 +13,7 @@ from ..defects.forecast import PEAK_DENSITY, Forecast
 from ..defects.plateaus import clipped_strokes, find_plateaus
 from ..defects.review import review_strays
 from ..defects.strays import LEAST_DENSITY, find_strays
-from ..noise.likelihood import Fit, expect_ends
+from ..noise.likelihood import MOSTLY_SPARED, Fit, expect_ends
 from ..noise.model import NoiseModel, Samples
 from ..noise.windows import window_sum
 from ..spline.cliffs import Cliffs
@@ -36,6 +36,9 @@ _DETAIL_AT_EXTREME = 0.1
 _CLIFF_SPREADS, _CLIFF_DEVIATIONS = 2, 12
 # With fewer samples at the ends than this share, they hardly affect each other, and one round settles them.
 _FEW_EXTREMES = 0.002
+# Below this tie the spline stays close to the trusted samples. Unless impulses are dense, each has some of those within
+# a window this wide, and the rounds need no spline: they only move the samples that are in question.
+_LIGHT_TIE, _FILL_WINDOW = 1.5, 5
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,14 @@ class Smoother:
     tolerance: float
     is_trial: bool = False
 
+    @property
+    def tie(self) -> float:
+        """How firmly a node is tied to its neighbours, where a trusted sample pulls with 1."""
+        return self.smoothing * self.penalty.diagonal
+
     def weights(self, trust: np.ndarray) -> np.ndarray:
         """At a small lambda any weight pins the spline. With these, a sample pulls in proportion to its probability."""
-        tie = np.float32(max(self.smoothing * self.penalty.diagonal, 1e-12))
+        tie = np.float32(max(self.tie, 1e-12))
         return trust * (tie / (tie + (1 - trust)))
 
     def __call__(
@@ -113,17 +121,34 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
         trust = samples.known.astype(np.float32, order="C")
 
     values, u, cliffs = z.copy(), None, find_cliffs(z, trust, noise, smooth.penalty)
-    neighbours = np.maximum(window_sum(np.ones_like(z), 3).take(at) - 1, 1)
+    neighbours = np.maximum(window_sum(np.ones_like(usable), 3).take(at) - 1, 1)
+    is_local = smooth.tie < _LIGHT_TIE and impulses.spared > MOSTLY_SPARED and not cliffs
     for _ in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1)):
-        # Each later round damps this one's error.
-        u = smooth(values, trust, cliffs, u, rough=max(int(noise.sigma / _SIGMA_A_STEP), 1))
+        if not is_local:
+            # Each later round damps this one's error.
+            u = smooth(values, trust, cliffs, u, rough=max(int(noise.sigma / _SIGMA_A_STEP), 1))
+        elif u is None:
+            u = _filled(values, trust)
         # The neighbours' mean, because a lightly smoothed spline would follow the very sample that is in question.
-        chance, meant = expect_ends(end, (window_sum(u, 3).take(at) - u.take(at)) / neighbours, noise)
-        trust.ravel()[at], values.ravel()[at] = np.maximum(chance / (chance + odds), detail), meant
+        around = (window_sum(u, 3).take(at) - u.take(at)) / neighbours
+        chance, meant = expect_ends(end, around, noise)
+        belief = np.maximum(chance / (chance + odds), detail)
+        trust.ravel()[at], values.ravel()[at] = belief, meant
+        if is_local:
+            u.ravel()[at] = around + belief * (meant - around)
     if cliffs:
         cliffs = find_cliffs(values, trust, noise, smooth.penalty)
     u = smooth(values, trust, cliffs, u)
     return Fit(u, np.where(samples.known, values, u), trust, exact, samples.inner)
+
+
+def _filled(values: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Each sample as far as it is trusted, and for the rest, the mean of those around it."""
+    weighted = trust * values
+    around = (window_sum(weighted, _FILL_WINDOW) + _PRIOR_WEIGHT * values) / (
+        window_sum(trust, _FILL_WINDOW) + _PRIOR_WEIGHT
+    )
+    return np.ascontiguousarray(weighted + (1 - trust) * around)
 
 
 def refit_plane(fit: Fit, picture: np.ndarray, noise: NoiseModel, smooth: Smoother) -> Fit:

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
-from pictures import GREY, rms
+from pictures import GREY, corrupt, rms
 
+from splinedenoise import denoise
+from splinedenoise.pipeline import fitting
 from splinedenoise.pipeline.fitting import Smoother
 from splinedenoise.spline.mesh import Mesh
 from splinedenoise.spline.penalties import PENALTIES, Penalty
@@ -16,3 +18,15 @@ def test_a_first_rough_spline_is_within_a_fifth_of_the_noise(name, kept, smoothi
     trust = (rng.random(GREY.shape) < kept).astype(np.float32)
     smooth = Smoother(Penalty(name, Mesh.of_pixels(GREY.shape)), smoothing, 5e-4)
     assert rms(smooth(values, trust, rough=1) - smooth(values, trust)) < 0.02
+
+
+@pytest.mark.parametrize(("sigma", "pepper"), [(10, 0), (10, 0.05), (4, 0.1)])
+def test_rounds_without_a_spline_settle_where_those_with_one_do(monkeypatch, sigma, pepper):
+    clean = np.clip(2.0 * GREY - 110, 0, 255)
+    noisy = corrupt(clean, sigma, pepper)
+    options = {"penalty": "mixed", "smoothing": 0.15, "as_float": True}
+    local = denoise(noisy, **options).image
+    monkeypatch.setattr(fitting, "_LIGHT_TIE", 0)
+    solved = denoise(noisy, **options).image
+    assert 0 < rms(solved - local) < sigma / 10
+    assert rms(local - clean) < 1.01 * rms(solved - clean)
