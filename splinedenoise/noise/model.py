@@ -147,6 +147,11 @@ class NoiseModel:
         chosen = slice(channels, channels + 1) if isinstance(channels, int) else channels
         return replace(self, variances=self.variances[chosen])
 
+    @property
+    def missing(self) -> float:
+        """The share of the samples that impulses and gaps have taken."""
+        return 1 - self.impulses.spared + self.impulses.stray + self.gaps
+
     def deviation(self, levels: np.ndarray) -> np.ndarray:
         """The standard deviation at `levels`, or an array that broadcasts to it. Channels are the first axis."""
         if not any(variance.varies for variance in self.variances):

@@ -24,7 +24,9 @@ _DECAY_LENGTHS, LEAST_SPARED = 5, 0.02
 # The solver's error, in deviations of the noise or else in levels, but between these shares of the range.
 _ERROR_IN_NOISE, _ERROR_IN_LEVELS, _TOLERANCES = 1 / 200, 1 / 30, (2e-7, 5e-4)
 # Pixels, beyond which a sample sways the tests for impulses, or the network, by well under a level.
-_STRAYS_REACH, _NETWORK_REACH = 24, 50
+_STRAYS_REACH, _NETWORK_REACH = 24, 40
+# The network looks further by so many pixels for each unit of the share of samples that is missing.
+_REACH_FOR_MISSING = 30
 # The solver's error while lambda is chosen, in deviations of the noise.
 _TRIAL_ERROR = 1 / 20
 
@@ -59,7 +61,8 @@ class Plan:
         """How many pixels away a sample still affects the result."""
         if not self.settings.refine:
             return self.fit_reach
-        return _NETWORK_REACH + (self.fit_reach if self.reviews_strays else self.decay)
+        network = _NETWORK_REACH + _REACH_FOR_MISSING * self.noise.missing
+        return network + (self.fit_reach if self.reviews_strays else self.decay)
 
     @property
     def reviews_strays(self) -> bool:

@@ -67,8 +67,7 @@ def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = N
         # In a mean of n frames, a photon has 1 / n of its height.
         deviations, photon = deviations * left, photon * np.mean(left * left, axis=0)
     sigma = np.sqrt(np.mean(deviations * deviations, axis=0))
-    missing = 1 - noise.impulses.spared + noise.impulses.stray + noise.gaps
-    least = np.hypot(_ERROR_IN_GAPS * noise.spread * missing**0.5, max(noise.step, noise.quantum) / 4)
+    least = np.hypot(_ERROR_IN_GAPS * noise.spread * noise.missing**0.5, max(noise.step, noise.quantum) / 4)
     unit = np.broadcast_to(np.hypot(sigma, np.float32(least)), fits[0].spline.shape)
     features, gates = [], np.empty((len(fits), height, width), np.float32)
     for channel, (fit, deviation) in enumerate(zip(fits, deviations, strict=True)):
