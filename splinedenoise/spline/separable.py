@@ -25,10 +25,10 @@ _CLOSE_MISMATCH, _WORST_MISMATCH = 1.6, 3.5
 
 
 class Separable:
-    """Filters that match loosely underrate a solve's error, so its tolerance is multiplied by their `care`."""
+    """Filters that match loosely underrate a solve's error, so it must meet this `share` of its tolerance."""
 
-    def __init__(self, scale: np.ndarray, bands: list[np.ndarray], care: float) -> None:
-        self.care = care
+    def __init__(self, scale: np.ndarray, bands: list[np.ndarray], share: float) -> None:
+        self.share = share
         self._scale, (self._down, self._across) = scale, (band.astype(scale.dtype) for band in bands)
         group = len(self._down)
         self._framed = np.zeros([nodes + -nodes % group + group for nodes in scale.shape], scale.dtype)

@@ -55,7 +55,7 @@ class System:
                 if stiffness >= _SINGLE_PRECISION_STIFFNESS:
                     equations = Equations(gram.astype(np.float64, copy=False), penalty, smoothing)
                 filters, pockets = Separable.fitted(equations, is_trial), Pockets.find(equations)
-                even, self._care = filters or Cosine(equations), filters.care if filters else 1.0
+                even, self._tolerance_share = filters or Cosine(equations), filters.share if filters else 1.0
                 self._fast = partial(pockets.around, even) if pockets else even
                 self._precision = equations.weights.dtype
                 self._apply = Stencil(equations) if Stencil.suits(penalty) else equations.apply
@@ -66,7 +66,7 @@ class System:
         Where the fast preconditioner applies, the result after `steps` is taken as it is.
         """
         if self._fast is not None:
-            start, limit = start.astype(self._precision), self._care * tolerance
+            start, limit = start.astype(self._precision), self._tolerance_share * tolerance
             if conjugate_gradients(self._apply, self._fast, rhs, start, limit, steps or _FAST_STEPS) or steps:
                 return start
             self._fast = None
