@@ -73,7 +73,7 @@ def draw_cases(rng: Generator, library: Library, name: str) -> Iterator[Case]:
             crop, (features, seen) = crop_of(part), describe(part.fits, part.noise)
             output = forward(packaged_weights(name), features)
             planes, stray = crop.spline + crop.scale * output, part.noise.impulses.stray
-            windows = waves.Windows.of(part.fits, planes, seen, stray, *waves.ROUNDS[0])
+            windows = waves.Windows.of(part.fits, planes, seen, stray)
             if windows.busy.any():
                 yield Case(crop, torch.from_numpy(output), windows, waves.Waves.of(windows, *windows.busy.nonzero()))
 

@@ -2,12 +2,11 @@
 
 Overlapping windows of the refined picture and of its residual are transformed. For each wave that stands out, a small
 perceptron says how much of each of the two to add. The rest, which is all of a calm area, gets nothing. A second
-round, in windows that lie between the first, starts from that better picture.
+round, in windows that lie between the first, starts from that better picture where the first has found much.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -25,21 +24,22 @@ HOP, SIDE = 16, 32
 TAPER = np.outer(*[np.sin(np.pi * (np.arange(SIDE, dtype=np.float32) + 0.5) / SIDE)] * 2)
 FEATURES = 11
 _FREQUENCY = np.hypot(fft.fftfreq(SIDE)[:, None], fft.rfftfreq(SIDE)).astype(np.float32)
-_PLACES = np.pad(np.arange(_FREQUENCY.size).reshape(_FREQUENCY.shape), ((1, 1), (0, 0)), "wrap")
-_PLACES = np.pad(_PLACES, ((0, 0), (1, 1)), "reflect")
-# For each wave, the flat steps to the four of the nearest frequencies.
-_NEAREST = np.array([_PLACES[:-2, 1:-1], _PLACES[2:, 1:-1], _PLACES[1:-1, :-2], _PLACES[1:-1, 2:]]).reshape(4, -1)
-_NEAREST -= np.arange(_FREQUENCY.size)
+# These sum a spectrum over the two nearest frequencies: down it, where they wrap, and across, where they are mirrored.
+_DOWN = np.roll(np.eye(SIDE, dtype=np.float32), 1, axis=0) + np.roll(np.eye(SIDE, dtype=np.float32), -1, axis=0)
+_ACROSS = _DOWN[: HOP + 1, : HOP + 1] * np.r_[2, np.ones(HOP - 1), 2].astype(np.float32)
 # Detail is what a mean over so many pixels each way lacks, so a smooth slope has none.
 _DETAIL_WINDOW = 9
-# A wave counts from these multiples of the noise's power, in the picture or in the samples, and fully from twice them.
+# A wave counts from these multiples of the noise's power, in the picture or in the samples.
 _IN_PICTURE, _IN_SAMPLES = 0.2, 5
 # Where samples are missing, this share of the detail's power counts as noise.
 _DOUBTED_DETAIL = 0.02
 # Logarithms level off below this power.
 _FAINTEST = 0.05
-# For each round: how many pixels its windows are shifted, and the share of the noise's power that their detail needs.
-ROUNDS = ((0, 0.02), (HOP // 2, 0.1))
+# A window is busy if its detail has this share of the noise's power.
+_BUSY = 0.015
+# The second round's windows are shifted by so many pixels. Where the first added under this share of the noise's
+# deviation times the detail's, there is no pattern, and a second would only put noise back.
+_SHIFT, _FOUND = HOP // 2, 0.008
 # So many windows at a time stay in the cache.
 _BATCH = 24
 
@@ -49,27 +49,27 @@ class Windows:
     """The picture's `detail` and the samples' `residual` in units of the noise, shaped (down, across, row, column).
 
     `facts` are (down, across, fact): the power that noise gives a wave, then what the perceptron is told of the window.
-    Only the `busy` windows are worth transforming.
+    Each window counts by its `worth`, from 0 to 1.
     """
 
     detail: np.ndarray
     residual: np.ndarray
     facts: np.ndarray
-    busy: np.ndarray
+    worth: np.ndarray
+
+    @property
+    def busy(self) -> np.ndarray:
+        return self.worth > 0
 
     @classmethod
-    def of(
-        cls, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float, shift: int, least: float
-    ) -> "Windows":
+    def of(cls, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float, shift: int = 0) -> "Windows":
         """Of the channels' mean, since texture is mostly one of brightness."""
         share = 1 / len(fits)
-        framed = partial(np.pad, pad_width=[(HOP + shift, HOP + -(n + shift) % HOP) for n in planes.shape[1:]])
-        picture, trust = planes.sum(axis=0) * share, sum(fit.trust for fit in fits) * share
+        picture, trust = planes.sum(axis=0) * share, np.mean([fit.trust for fit in fits], axis=0)
         residual = sum(fit.trust * (fit.values - plane) for fit, plane in zip(fits, planes, strict=True)) * share
         detail, residual = (levelled_off(part / seen.unit) for part in (detail_of(picture, _DETAIL_WINDOW), residual))
         detail, residual, trust, variance = (
-            framed(field, mode="symmetric")
-            for field in (detail, residual, trust, np.square(seen.mean_sigma / seen.unit))
+            _mirrored(field, shift) for field in (detail, residual, trust, np.square(seen.mean_sigma / seen.unit))
         )
         kept = np.maximum(_window_means(trust), 1 / SIDE)
         stated, left = _window_means(variance) * share / kept, _window_means(residual * residual) / kept**2
@@ -78,7 +78,13 @@ class Windows:
         facts = [power * HOP**2, kept, left / power, stated / power, _logarithm(contrast / power)]
         facts.append(np.full_like(power, 2 * stray**0.5))
         views = (sliding_window_view(field, (SIDE, SIDE))[::HOP, ::HOP] for field in (detail, residual))
-        return cls(next(views), next(views), np.stack(facts, axis=-1), contrast > least * power)
+        return cls(next(views), next(views), np.stack(facts, axis=-1), _faded(contrast / (_BUSY * power)))
+
+    def where_found(self, added: np.ndarray) -> "Windows":
+        """Those of the second round that are worth it, given what the first `added`, in units of the noise."""
+        power, *_, log_of_detail, _ = np.moveaxis(self.facts, -1, 0)
+        found = _window_means(_mirrored(added * added, _SHIFT)) * HOP**2 / power
+        return replace(self, worth=self.worth * _faded(found / (_FOUND * np.exp(log_of_detail))))
 
 
 @dataclass(frozen=True)
@@ -96,30 +102,32 @@ class Waves:
         facts = windows.facts[rows, columns].T
         power, kept = facts[:2, :, None, None]
         detail = fft.rfft2(windows.detail[rows, columns] * TAPER)
-        residual = fft.rfft2(windows.residual[rows, columns] * TAPER) * (1 / kept)
-        in_picture, in_samples = (np.square(np.abs(part)) / power for part in (detail, detail + residual))
-        excess = np.maximum(in_picture / _IN_PICTURE, in_samples / _IN_SAMPLES)
+        residual = fft.rfft2(windows.residual[rows, columns] * TAPER)
+        residual.view(np.float32)[:] *= 1 / kept
+        # In the picture and in the samples.
+        powers = np.square([np.abs(detail), np.abs(detail + residual)]) * (1 / power)
+        excess = np.maximum(powers[0] * (1 / _IN_PICTURE), powers[1] * (1 / _IN_SAMPLES))
         at = np.flatnonzero(excess > 1)
-        window, wave = np.divmod(at, _FREQUENCY.size)
+        around = _DOWN @ powers + (powers.reshape(-1, HOP + 1) @ _ACROSS).reshape(powers.shape)
+        window = at // _FREQUENCY.size
         facts, own = facts.take(window, axis=1), residual.take(at)
-        nearest, both = at + _NEAREST.take(wave, axis=1), (in_picture, in_samples)
-        around = [field.take(nearest).mean(axis=0) for field in both]
-        powers = np.array([*(field.take(at) for field in both), *around, np.square(np.abs(own)) / facts[0]])
-        features = np.vstack([_logarithm(powers), _FREQUENCY.take(wave), facts[1:]])
+        powers, around = (field.reshape(2, -1).take(at, axis=1) for field in (powers, around))
+        logarithms = _logarithm(np.vstack([powers, around / 4, np.square(np.abs(own)) / facts[0]]))
+        features = np.vstack([logarithms, _FREQUENCY.take(at - window * _FREQUENCY.size), facts[1:]])
+        share = _faded(excess.take(at)) * windows.worth[rows, columns].take(window)
         # Neither part can be much stronger than the noise, or an edge would ring.
-        parts = np.array([own, detail.take(at) / np.sqrt(1 + powers[0])]) * np.minimum(excess.take(at) - 1, 1)
+        parts = np.array([own * share, detail.take(at) * (share / np.sqrt(1 + powers[0]))])
         return cls(detail.shape, at, features, parts)
 
 
 def added_waves(
     weights: Weights, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float
 ) -> np.ndarray:
-    """What all rounds add to the refined `planes`."""
-    added, (height, width), scale = np.zeros_like(planes), planes.shape[1:], seen.gate * seen.unit
-    for shift, least in ROUNDS:
-        windows = Windows.of(fits, planes + added, seen, stray, shift, least)
-        added += scale * restored_waves(weights, windows)[shift : shift + height, shift : shift + width]
-    return added
+    """What both rounds add to the refined `planes`."""
+    (height, width), scale = planes.shape[1:], seen.gate * seen.unit
+    first = restored_waves(weights, Windows.of(fits, planes, seen, stray))[:height, :width]
+    windows = Windows.of(fits, planes + scale * first, seen, stray, _SHIFT).where_found(first)
+    return scale * (first + restored_waves(weights, windows)[_SHIFT:, _SHIFT:][:height, :width])
 
 
 def restored_waves(weights: Weights, windows: Windows) -> np.ndarray:
@@ -145,13 +153,23 @@ def _gains(weights: Weights, features: np.ndarray) -> np.ndarray:
     for layer in ("first", "second"):
         x = weights[layer] @ x
         x += weights[f"{layer}_bias"]
-        x.clip(0, np.inf, out=x)
+        np.maximum(x, np.zeros_like(x[0]), out=x)
     return weights["last"] @ x
+
+
+def _mirrored(field: np.ndarray, shift: int) -> np.ndarray:
+    """Out to whole windows, which start so many pixels early."""
+    return np.pad(field, [(HOP + shift, HOP + -(length + shift) % HOP) for length in field.shape], "symmetric")
 
 
 def _window_means(field: np.ndarray) -> np.ndarray:
     cells = cell_sum(field, HOP)
     return (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / SIDE**2
+
+
+def _faded(ratio: np.ndarray) -> np.ndarray:
+    """What passes a threshold counts fully only from twice that. A step would show where two tiles disagree."""
+    return (ratio - 1).clip(0, 1)
 
 
 def _logarithm(power: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ def windows_of(detail, residual):
         for field in (detail.astype(np.float32), residual.astype(np.float32))
     ]
     facts = np.broadcast_to(np.float32([256, 1, 1, 1, 0, 0]), (*views[0].shape[:2], 6))
-    return waves.Windows(*views, facts, np.ones(facts.shape[:2], bool))
+    return waves.Windows(*views, facts, np.ones(facts.shape[:2], np.float32))
 
 
 @pytest.mark.parametrize("shape", [(16, 16), (48, 1200), (400, 64)])
@@ -51,3 +51,11 @@ def test_a_faint_lattice_comes_out_better_than_from_the_network_alone(monkeypatc
     error = rms(denoise(noisy).image - clean)
     monkeypatch.setattr(correction, "added_waves", lambda *_: 0)
     assert error < 0.96 * rms(denoise(noisy).image - clean)
+
+
+def test_a_second_round_is_spent_only_where_the_first_found_much():
+    first = np.full((96, 192), 0.02, np.float32)
+    first[:, :64] = 0.5
+    worth = windows_of(*np.zeros((2, 112, 208))).where_found(first).worth
+    np.testing.assert_array_equal(worth[:, :5], 1)
+    np.testing.assert_array_equal(worth[:, 6:], 0)
