@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 from .machine import single_threaded_blas, usable_threads
@@ -17,7 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Other = TypeVar("Other")
 
-# The pool that helps this thread, and its size. Helpers have none of their own.
+# The pool that helps this thread, and how many of its threads may.
 _helpers: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
 
 
@@ -33,27 +34,40 @@ def on_threads(threads: int | None) -> Iterator[None]:
             _helpers.reset(before)
 
 
+@contextmanager
+def team(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool whose threads, once no task is left, help with the `shared` work of those that still have one."""
+    pool: ThreadPoolExecutor = ThreadPoolExecutor(threads, initializer=lambda: _helpers.set((pool, threads - 1)))
+    with single_threaded_blas():
+        try:
+            yield pool
+        finally:
+            # On Ctrl-C, the tasks that have not started are dropped.
+            pool.shutdown(cancel_futures=True)
+
+
 def shared(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`list(map(work, items))`. Each thread takes the next item when it is free."""
     if (helpers := _helpers.get()) is None:
         return list(map(work, items))
-    (pool, count), waiting = helpers, deque(enumerate(items))
-    results: list[Any] = [None] * len(waiting)
+    # An offer may lie in the pool's queue long after this call, so it reaches arrays only through these two.
+    (pool, count), waiting = helpers, deque(enumerate(partial(work, item) for item in items))
+    results: dict[int, Result] = {}
 
     def take() -> None:
         try:
             while taken := _next(waiting):
-                results[taken[0]] = work(taken[1])
+                results[taken[0]] = taken[1]()
         finally:
             # After an error or Ctrl-C, the rest is dropped.
             waiting.clear()
 
-    offers = [pool.submit(take) for _ in range(min(count, len(results) - 1))]
+    offers = [pool.submit(take) for _ in range(min(count, len(waiting) - 1))]
     take()
     for offer in offers:
         if not offer.cancel():
             offer.result()
-    return results
+    return [results.pop(index) for index in range(len(results))]
 
 
 def both(first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:

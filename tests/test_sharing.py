@@ -1,10 +1,11 @@
 import threading
+import weakref
 
 import numpy as np
 import pytest
 
 from splinedenoise import add_noise, denoise
-from splinedenoise.sharing import both, on_threads, shared
+from splinedenoise.sharing import both, on_threads, shared, team
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
@@ -23,6 +24,29 @@ def test_two_steps_run_at_the_same_time():
     meeting = threading.Barrier(2, timeout=30)
     with on_threads(2):
         assert sorted(both(meeting.wait, meeting.wait)) == [0, 1]
+
+
+def test_a_thread_with_no_task_left_helps_with_the_last():
+    meeting = threading.Barrier(2, timeout=30)
+    with team(2) as pool:
+        results = list(pool.map(lambda task: task(), [list, list, lambda: sorted(both(meeting.wait, meeting.wait))]))
+    assert results == [[], [], [0, 1]]
+
+
+def test_an_offer_that_nobody_took_holds_no_array():
+    finished = threading.Event()
+
+    def task():
+        given = np.zeros(3)
+        arrays = [weakref.ref(array) for array in (given, *shared(given.__add__, [given, given]))]
+        del given
+        alive = [array() for array in arrays]
+        finished.set()
+        return alive
+
+    with team(2) as pool:
+        pool.submit(finished.wait, 30)
+        assert pool.submit(task).result() == [None] * 3
 
 
 @pytest.mark.parametrize("fails_in_caller", [True, False])

@@ -1,7 +1,6 @@
 """Fitting and refining a canvas tile by tile, on all cores."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ..noise.likelihood import Fit
 from ..noise.model import Samples
 from ..refine.correction import refine_planes
-from ..sharing import on_threads
+from ..sharing import on_threads, team
 from .holes import Holes
 from .plan import Plan
 from .removal import label_impulses
@@ -49,16 +48,12 @@ def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | Non
         return float(planes[:, *tile.inside].sum(dtype=float))
 
     # A thread for each tile; or else one tile, whose steps are shared.
-    pool, light, each = ThreadPoolExecutor(threads), 0.0, min(threads, len(tiles)) > 1
-    try:
-        with on_threads(threads):
-            for done, part in enumerate((pool.map if each else map)(work, tiles), 1):
-                light += part
-                if progress:
-                    progress(done, len(tiles))
-    finally:
-        # On Ctrl-C, the tiles that have not started are dropped.
-        pool.shutdown(cancel_futures=True)
+    light, each = 0.0, min(threads, len(tiles)) > 1
+    with team(threads) as pool, on_threads(threads):
+        for done, part in enumerate((pool.map if each else map)(work, tiles), 1):
+            light += part
+            if progress:
+                progress(done, len(tiles))
     return Restored(pixels, labels, _rounding(plan, pixels, light))
 
 
