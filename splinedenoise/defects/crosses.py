@@ -12,6 +12,8 @@ from .relief import above_ring, patches_around
 
 # The channel's peak is this many deviations of the noise high, and this share of the picture's spread.
 _HEIGHT, _LEAST_CONTRAST = 7, 0.1
+# It is this share of that further above the mean of the channels than the samples around it are.
+_LEAST_TINT = 2 / 15
 # The colour of the whole mark adds up to this share of the channel's light in its middle.
 _OWN_COLOUR = 0.7
 # Shares of the peak: the nearest neighbours have at least the first, or it is a lone impulse. The ring two pixels away
@@ -38,10 +40,11 @@ def find_crosses(values: np.ndarray, known: np.ndarray, noise: NoiseModel) -> np
     """The pixels (row, column) of the red, green and blue planes that hot pixels have coloured."""
     narrow, wide = np.zeros((2, *values.shape[1:]), bool)
     least = max(_HEIGHT * noise.sigma, _LEAST_CONTRAST * noise.spread)
-    whole, total = known.all(axis=0), values.sum(axis=0)
+    whole, grey = known.all(axis=0), values.mean(axis=0)
     for channel, plane in enumerate(values):
-        is_tinted = above_ring(1.5 * plane - 0.5 * total, _REACH) > least / 5
-        at = np.nonzero(whole & is_tinted & (above_ring(plane, 2) > (1 - _RING) * least))
+        is_tinted = above_ring(plane - grey, _REACH) > _LEAST_TINT * least
+        is_raised = above_ring(plane, 2) > (1 - _RING) * least
+        at = np.unravel_index(np.flatnonzero(whole & is_tinted & is_raised), plane.shape)
         marks = np.array([patches_around(other, at, _REACH) for other in values])
         own = marks[channel] - np.median(marks[channel][:, _DISTANCE == 3], axis=1, keepdims=True)
         tints = marks[channel] - np.delete(marks, channel, axis=0)

@@ -39,11 +39,11 @@ _TRIED_LEVELS = 33
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each sample's departure from its neighbours' mean, and the t distribution to expect."""
+    """Each sample's departure from its neighbours' mean, the scale to expect, and the `count` of those trusted."""
 
     departure: np.ndarray
     scale: np.ndarray
-    freedom: np.ndarray
+    count: np.ndarray
 
     @classmethod
     def of(cls, values: np.ndarray, trust: np.ndarray, noise: NoiseModel) -> "Forecast":
@@ -57,26 +57,39 @@ class Forecast:
             departure = thin_part(values, departure, warm)
         scatter = (neighbour_sum(squares) / (count + 1e-6)).clip(0, np.inf)
         scale = np.sqrt(scatter + _LONELY_VARIANCE * noise.spread**2 * np.clip(_LONELY - count, 0, 1))
-        level = values - departure + np.minimum(_TOWARD_SAMPLE * departure, _SKEW_REACH * scale)
-        return cls(departure, np.maximum(scale, noise.least_scale(level)), _freedom(count))
+        level = values
+        if noise.varies:
+            level = values - departure + np.minimum(_TOWARD_SAMPLE * departure, _SKEW_REACH * scale)
+        return cls(departure, np.maximum(scale, noise.least_scale(level)), count)
 
     @classmethod
     def utmost(cls, values: np.ndarray, noise: NoiseModel) -> "Forecast":
         """The worst that any sample could look, either way: the plane's whole range from the calmest neighbours."""
         low, high = values.min(), values.max()
         scale = noise.least_scale(np.linspace(low, high, _TRIED_LEVELS)).min()
-        return cls(np.array([low - high, high - low]), scale, _freedom(np.array(_NEIGHBOURS)))
+        return cls.among_calm(np.array([low - high, high - low]), scale)
+
+    @classmethod
+    def among_calm(cls, departure: np.ndarray, scale: np.ndarray) -> "Forecast":
+        """For samples whose neighbours are all trusted, and scatter by no more than the noise's `scale`."""
+        return cls(departure, scale, np.array(_NEIGHBOURS))
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        return iter((self.departure, self.scale, self.freedom))
+        return iter((self.departure, self.scale, self.count))
 
     def take(self, at: np.ndarray) -> "Forecast":
-        return Forecast(self.departure.take(at), self.scale.take(at), self.freedom.take(at))
+        return Forecast(self.departure.take(at), self.scale.take(at), self.count.take(at))
+
+    @property
+    def freedom(self) -> np.ndarray:
+        """Of the t distribution."""
+        further = BASE_FREEDOM + self.count / _NEIGHBOURS_A_FURTHER_DEGREE
+        return np.minimum(self.count / _NEIGHBOURS_A_DEGREE, further).clip(1, np.inf)
 
     def density(self) -> np.ndarray:
         """The t density of each departure, in units of the scale."""
-        ratio = self.departure / self.scale
-        logs = -(self.freedom + 1) / 2 * np.log(1 + ratio * ratio / self.freedom)
+        ratio, freedom = self.departure / self.scale, self.freedom
+        logs = -(freedom + 1) / 2 * np.log(1 + ratio * ratio / freedom)
         return PEAK_DENSITY * np.exp(logs.clip(_NEGLIGIBLE_LOG, 0))
 
     def odds_against(self, impulses: Impulses) -> np.ndarray:
@@ -96,10 +109,6 @@ class Forecast:
         at = np.flatnonzero(np.abs(self.departure) >= least_ratio * self.scale)
         flags.put(at, self.take(at).odds_against(impulses) > odds)
         return flags
-
-
-def _freedom(count: np.ndarray) -> np.ndarray:
-    return np.minimum(count / _NEIGHBOURS_A_DEGREE, BASE_FREEDOM + count / _NEIGHBOURS_A_FURTHER_DEGREE).clip(1, np.inf)
 
 
 def thin_part(values: np.ndarray, departure: np.ndarray, warm: float) -> np.ndarray:

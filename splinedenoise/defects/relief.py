@@ -53,9 +53,10 @@ def patches_around(plane: np.ndarray, at: tuple[np.ndarray, ...], reach: int, st
 
 def above_ring(plane: np.ndarray, distance: int) -> np.ndarray:
     """How far each sample is above the highest of the four at this distance."""
-    wide, middle, span = framed(plane, distance), slice(distance, -distance), 2 * distance
-    upright, level = (
-        np.maximum(wide[span:, middle], wide[:-span, middle]),
-        np.maximum(wide[middle, span:], wide[middle, :-span]),
-    )
-    return plane - np.maximum(upright, level)
+    wide = framed(plane, distance)
+    # Flat runs are fastest. They take in the frame's columns too.
+    flat, pitch, length = wide.ravel(), wide.shape[1], len(plane) * wide.shape[1]
+    highest = np.maximum(flat[:length], flat[-length:])
+    for shift in (-distance, distance):
+        np.maximum(highest, flat[distance * pitch + shift :][:length], out=highest)
+    return plane - highest.reshape(-1, pitch)[:, distance:-distance]

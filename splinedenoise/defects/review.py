@@ -18,8 +18,8 @@ _ROUNDS = 2
 _WINDOW = 9
 # A picture follows its own samples a little, which leaves them this share of their deviation.
 _LEFT_IN_RESIDUAL = 0.9
-# Of Student's t. Residuals have lighter tails than departures from a mean.
-_FREEDOM = np.float32(12)
+# Residuals have tails as light as departures from a mean of so many neighbours would.
+_AS_IF_NEIGHBOURS = np.float32(48)
 
 
 def review_strays(fit: Fit, picture: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -29,6 +29,6 @@ def review_strays(fit: Fit, picture: np.ndarray, noise: NoiseModel) -> np.ndarra
     for _ in range(_ROUNDS):
         scatter = neighbour_sum(trust * residual * residual, _WINDOW) / (neighbour_sum(trust, _WINDOW) + 1e-3)
         scale = _LEFT_IN_RESIDUAL * np.maximum(np.sqrt(scatter.clip(0, np.inf)), least)
-        odds = Forecast(residual, scale, np.array(_FREEDOM)).odds_against(noise.impulses)
+        odds = Forecast(residual, scale, np.array(_AS_IF_NEIGHBOURS)).odds_against(noise.impulses)
         trust = np.where(is_open, 1 / (1 + odds), fit.trust)
     return np.where(is_open, firmed(trust), fit.trust)

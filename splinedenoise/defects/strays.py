@@ -56,7 +56,7 @@ def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tu
     trust = usable.astype(np.float32)
     if Forecast.utmost(values, noise).odds_against(impulses).max() < _HARMLESS_ODDS:
         return trust, None
-    forecast = Forecast.of(values, trust, noise)
+    forecast = Forecast.of(values, usable, noise)
     amiss = find_amiss(values, usable, forecast, noise)
     rows, columns = (_CELL * place for place in np.nonzero(cell_sum(amiss, _CELL)))
     side = _CELL + 2 * _MARGIN

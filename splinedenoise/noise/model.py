@@ -148,13 +148,18 @@ class NoiseModel:
         return replace(self, variances=self.variances[chosen])
 
     @property
+    def varies(self) -> bool:
+        """Whether it depends on the brightness."""
+        return any(variance.varies for variance in self.variances)
+
+    @property
     def missing(self) -> float:
         """The share of the samples that impulses and gaps have taken."""
         return 1 - self.impulses.spared + self.impulses.stray + self.gaps
 
     def deviation(self, levels: np.ndarray) -> np.ndarray:
         """The standard deviation at `levels`, or an array that broadcasts to it. Channels are the first axis."""
-        if not any(variance.varies for variance in self.variances):
+        if not self.varies:
             sigmas = np.sqrt([variance.mean for variance in self.variances], dtype=np.float32)
             return sigmas.reshape(-1, *(1,) * (levels.ndim - 1))
         if len(self.variances) == 1:

@@ -13,7 +13,7 @@ from splinedenoise.noise.variance import Variance
 def test_no_sample_with_high_odds_is_passed_over(stray, warm):
     rng, impulses = np.random.default_rng(0), Impulses(stray=stray, warm=warm)
     scale = 10 ** rng.uniform(-4, 0, 20_000)
-    forecast = Forecast(scale * rng.uniform(-12, 12, scale.size), scale, rng.uniform(1, 8, scale.size))
+    forecast = Forecast(scale * rng.uniform(-12, 12, scale.size), scale, rng.uniform(0, 24, scale.size))
     np.testing.assert_array_equal(forecast.exceeds(0.02, impulses), forecast.odds_against(impulses) > 0.02)
 
 

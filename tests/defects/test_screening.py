@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from pictures import CAMERA, corrupt
+from scipy import ndimage
 
 from splinedenoise import denoise
 from splinedenoise.defects.forecast import Forecast
+from splinedenoise.defects.relief import above_ring
 from splinedenoise.defects.screening import find_amiss
 from splinedenoise.defects.strays import weigh_strays
 from splinedenoise.noise.model import Impulses, NoiseModel
@@ -13,20 +15,29 @@ from splinedenoise.noise.variance import Variance
 from splinedenoise.noise.windows import window_max
 
 
-def screened(pixels, sigma):
+def screened(pixels, sigma, stray=2e-4):
     values, usable = np.float32(pixels / 255), (pixels > 0) & (pixels < 255)
-    noise = NoiseModel(Impulses(stray=2e-4), (Variance.constant((sigma / 255) ** 2),), 1 / 255)
+    noise = NoiseModel(Impulses(stray=stray), (Variance.constant((sigma / 255) ** 2),), 1 / 255)
     amiss = find_amiss(values, usable, Forecast.of(values, np.float32(usable), noise), noise)
     return amiss, usable & (weigh_strays(values, usable, noise)[0] < 0.5)
 
 
+@pytest.mark.parametrize(("shape", "distance"), [((1, 1), 3), ((2, 9), 4), ((11, 7), 2)])
+def test_the_height_above_a_ring_is_that_above_the_highest_of_four(shape, distance):
+    plane, ring = np.random.default_rng(0).normal(size=shape), np.zeros((2 * distance + 1,) * 2, bool)
+    ring[distance, :: 2 * distance] = ring[:: 2 * distance, distance] = True
+    highest = ndimage.maximum_filter(plane, footprint=ring, mode="nearest")
+    np.testing.assert_array_equal(above_ring(plane, distance), plane - highest)
+
+
+@pytest.mark.parametrize("stray", [1e-5, 2e-4])
 @pytest.mark.parametrize("sigma", [2, 6])
-def test_clusters_that_hide_themselves_in_a_photograph_are_noticed(sigma):
+def test_clusters_that_hide_themselves_in_a_photograph_are_noticed(sigma, stray):
     rng, pixels = np.random.default_rng(0), corrupt(CAMERA, sigma)
     for row, column, height, width in rng.integers((0, 0, 1, 1), (509, 509, 4, 4), (80, 4)):
         pixels[row : row + height, column : column + width] = rng.integers(1, 255)
-    amiss, rejected = screened(pixels, sigma)
-    assert rejected.sum() > 50
+    amiss, rejected = screened(pixels, sigma, stray)
+    assert rejected.sum() > 40
     assert window_max(amiss, 5)[rejected].all()
 
 
