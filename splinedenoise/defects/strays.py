@@ -31,7 +31,9 @@ _SUSPECT, _SUSPECT_RELIEF, _SCATTER_WINDOW = 2.5, 2, 7
 # The mean absolute value of a standard normal.
 _MEAN_ABSOLUTE = 0.8
 # Where strays are few, rounds are spent only on cells of so many pixels, with this margin, in which something is amiss.
-_CELL, _MARGIN = 16, 8
+_CELL, _MARGIN = 8, 8
+# So many pixels of the margin take the result too, since a cluster may reach over a cell's edge.
+_RIM = 2
 # Below these odds a sample keeps nine tenths of its trust.
 _HARMLESS_ODDS = 1 / 3
 # In heavy noise, a scale that is small by chance would make good samples look out. None counts below this quantile.
@@ -69,15 +71,16 @@ def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tu
         weighed, closer, _ = weigh_strays(patches.reshape(-1, side), present.reshape(-1, side), noise)
         # The forecast too, since the first was widened by the very clusters that have now been found.
         places, inside = _places_in_cells(rows, columns, values.shape)
+        kept = slice(_MARGIN - _RIM, _RIM - _MARGIN)
         for plane, parts in zip((trust, *forecast), (weighed, *closer), strict=True):
-            plane.put(places, parts.reshape(patches.shape)[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN][inside])
+            plane.put(places, parts.reshape(patches.shape)[:, kept, kept][inside])
     return trust, forecast
 
 
 def _places_in_cells(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """For the cells with these corners: the flat places of their samples in the plane, and which samples lie in it."""
-    down, across = np.array([rows, columns])[..., None, None] + np.indices((_CELL, _CELL))[:, None]
-    inside = (down < shape[0]) & (across < shape[1])
+    """For the cells with these corners, and their rims: the flat places of those samples `inside` the plane."""
+    down, across = np.array([rows, columns])[..., None, None] + np.indices((_CELL + 2 * _RIM,) * 2)[:, None] - _RIM
+    inside = (np.minimum(down, across) >= 0) & (down < shape[0]) & (across < shape[1])
     return (down * shape[1] + across)[inside], inside
 
 

@@ -9,7 +9,7 @@ from splinedenoise import denoise
 from splinedenoise.defects.forecast import Forecast
 from splinedenoise.defects.relief import above_ring
 from splinedenoise.defects.screening import find_amiss
-from splinedenoise.defects.strays import weigh_strays
+from splinedenoise.defects.strays import find_strays, weigh_strays
 from splinedenoise.noise.model import Impulses, NoiseModel
 from splinedenoise.noise.variance import Variance
 from splinedenoise.noise.windows import window_max
@@ -39,6 +39,17 @@ def test_clusters_that_hide_themselves_in_a_photograph_are_noticed(sigma, stray)
     amiss, rejected = screened(pixels, sigma, stray)
     assert rejected.sum() > 40
     assert window_max(amiss, 5)[rejected].all()
+
+
+@pytest.mark.parametrize("corner", range(26, 35))
+def test_a_cluster_is_rejected_whole_wherever_it_lies(corner):
+    values = np.float32(np.add.outer(np.linspace(0.2, 0.4, 96), np.zeros(96)))
+    values += np.random.default_rng(0).normal(0, 0.004, values.shape).astype(np.float32)
+    cluster = np.zeros(values.shape, bool)
+    cluster[corner : corner + 3, corner : corner + 3] = True
+    noise = NoiseModel(Impulses(stray=1e-5), (Variance.constant(0.004**2),), 1 / 255)
+    trust, _ = find_strays(values + np.float32(0.4) * cluster, np.ones_like(cluster), noise)
+    np.testing.assert_array_equal(trust < 0.5, cluster)
 
 
 def test_the_peaks_of_grass_are_passed_over():
