@@ -20,8 +20,7 @@ _BLOCK = 8
 def find_lines(values: np.ndarray, noise: NoiseModel) -> np.ndarray:
     """The samples of one plane that belong to dead or hot lines. Gaps, which hold 0, may be part of one."""
     sigma = np.broadcast_to(noise.least_scale(values), values.shape)
-    turned = (np.ascontiguousarray(field.T) for field in (values, sigma))
-    return _columns(values, sigma) | _columns(*turned).T
+    return _columns(values, sigma) | _columns(np.ascontiguousarray(values.T), sigma.T).T
 
 
 def _columns(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
@@ -31,20 +30,21 @@ def _columns(values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     # Beyond the border, the columns on the line's other side stand in.
     before, after = values[:, _WIDEST : _WIDEST + 2][:, ::-1], values[:, -_WIDEST - 2 : -_WIDEST][:, ::-1]
     wide = np.hstack([before, values, after])
-    steps = np.diff(wide)
+    steps, least = np.diff(wide), _DEPARTURE * sigma.min()
+    rises, falls = steps > least, steps < -least
     for width in range(1, _WIDEST + 1):
-        count = values.shape[1] - width + 1
-        outer_left, left, right, outer_right = (
-            steps[:, shift : shift + count] for shift in (0, 1, width + 1, width + 2)
-        )
+        into, out_of = np.s_[:, 1 : -width - 1], np.s_[:, width + 1 : -1]
+        # Few columns have any samples to speak of that step one way and back.
+        at = _dense_columns(rises[into] & falls[out_of] | falls[into] & rises[out_of], _STEADY * SHORTEST, SHORTEST)
+        if not len(at):
+            continue
+        outer_left, left, right, outer_right = (steps[:, at + shift] for shift in (0, 1, width + 1, width + 2))
         departure = np.minimum(np.abs(left), np.abs(right))
-        out = (left * right < 0) & (departure > np.abs(left + right)) & (departure > _DEPARTURE * sigma[:, :count])
-        # Few columns have any such samples to speak of.
-        at = _dense_columns(out, _STEADY * SHORTEST, SHORTEST)
-        sign = np.sign(left[:, at]) * out[:, at]
-        spread = np.maximum(*(np.abs(run_sum(side[:, at] * sign, SHORTEST)) for side in (outer_left, outer_right)))
+        out = (left * right < 0) & (departure > np.abs(left + right)) & (departure > _DEPARTURE * sigma[:, at])
+        sign = np.sign(left) * out
+        spread = np.maximum(*(np.abs(run_sum(side * sign, SHORTEST)) for side in (outer_left, outer_right)))
         middles = np.abs(run_sum(sign, SHORTEST)) >= _STEADY * SHORTEST
-        middles &= spread < _SHARP * run_sum(departure[:, at] * out[:, at], SHORTEST)
+        middles &= spread < _SHARP * run_sum(departure * out, SHORTEST)
         for shift in range(width):
             found[:, at + shift] |= run_sum(middles, SHORTEST) > 0
     return found | _stuck(values)

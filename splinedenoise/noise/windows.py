@@ -105,13 +105,18 @@ def extents(groups: np.ndarray, marked: np.ndarray) -> tuple[np.ndarray, np.ndar
     """For each group's number: how many marked samples it has, and how many rows or columns they span."""
     at = np.flatnonzero(marked)
     members, count = groups.take(at), groups.max(initial=0) + 1
+    return np.bincount(members, minlength=count), _lengths(at, members, count, marked.shape)
+
+
+def _lengths(at: np.ndarray, members: np.ndarray, count: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Of so many groups, from their samples' flat places and numbers."""
     lengths = np.zeros(count, int)
-    for coordinate in np.unravel_index(at, marked.shape)[-2:]:
-        first, last = np.full(count, marked.size), np.zeros(count, int)
+    for coordinate in np.unravel_index(at, shape)[-2:]:
+        first, last = np.full(count, max(shape)), np.zeros(count, int)
         np.minimum.at(first, members, coordinate)
         np.maximum.at(last, members, coordinate)
         lengths = np.maximum(lengths, last - first + 1)
-    return np.bincount(members, minlength=count), lengths
+    return lengths
 
 
 def in_large_group(marked: np.ndarray, size: float = math.inf, length: float = math.inf) -> np.ndarray:
@@ -121,10 +126,10 @@ def in_large_group(marked: np.ndarray, size: float = math.inf, length: float = m
     groups = label(marked)
     at = np.flatnonzero(marked)
     members, large = groups.take(at), np.zeros(marked.shape, bool)
-    is_large = np.bincount(members) >= size
-    if length < math.inf:
-        is_large |= extents(groups, marked)[1] >= length
-    large.ravel()[at] = is_large[members]
+    sizes = np.bincount(members)
+    is_open = ((sizes >= length) & (sizes < size))[members]
+    lengths = _lengths(at[is_open], members[is_open], len(sizes), marked.shape)
+    large.ravel()[at] = ((sizes >= size) | (lengths >= length))[members]
     return large
 
 

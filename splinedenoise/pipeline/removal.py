@@ -13,6 +13,7 @@ from ..defects.spots import find_spots
 from ..defects.stripes import column_offsets, has_plain_stripes
 from ..defects.tracks import SHARPEST_OPTICS, find_tracks
 from ..noise.model import NoiseModel, Samples
+from ..sharing import shared
 from .canvas import Canvas, Offsets
 from .settings import Settings
 
@@ -65,10 +66,11 @@ def with_offsets(canvas: Canvas, noise: NoiseModel, settings: Settings) -> Canva
     """The canvas that subtracts every channel's stripes, if they are to be removed."""
     if "stripes" not in settings.remove:
         return canvas
-    across, down = (
-        np.array([column_offsets(*plane) for plane in _planes(canvas, noise, axis, _MEASURED_LINES, None)])
-        for axis in (0, 1)
-    )
+
+    def measured(axis: int) -> np.ndarray:
+        return np.array([column_offsets(*plane) for plane in _planes(canvas, noise, axis, _MEASURED_LINES, None)])
+
+    across, down = shared(measured, (0, 1))
     return replace(canvas, offsets=Offsets(down, across))
 
 
