@@ -48,8 +48,8 @@ def _report_command(words: list[str]) -> None:
     print(_with_peak(partial(main, [*words, "--quiet"], standalone_mode=False))[1])
 
 
-def mirrored(name: str, height: int, width: int) -> Any:
-    """A sample image, reflected out to this size."""
+def mirrored(name: str | Path, height: int, width: int) -> Any:
+    """A sample image, or the one at an absolute path, reflected out to this size."""
     import numpy as np
 
     from splinedenoise import read_image
