@@ -102,8 +102,7 @@ class Waves:
         facts = windows.facts[rows, columns].T
         power, kept = facts[:2, :, None, None]
         detail = fft.rfft2(windows.detail[rows, columns] * TAPER)
-        residual = fft.rfft2(windows.residual[rows, columns] * TAPER)
-        residual.view(np.float32)[:] *= 1 / kept
+        residual = fft.rfft2(windows.residual[rows, columns] * (1 / kept) * TAPER)
         # In the picture and in the samples.
         powers = np.square([np.abs(detail), np.abs(detail + residual)]) * (1 / power)
         excess = np.maximum(powers[0] * (1 / _IN_PICTURE), powers[1] * (1 / _IN_SAMPLES))

@@ -14,6 +14,8 @@ from splinedenoise.pipeline import tiles
         (CAMERA[:397, 100:501], 25, 0.15, {}),
         (CAMERA[:397, 100:501], 80, 0.4, {"penalty": "biharmonic"}),
         (CAMERA[:397, 100:501], 0, 0.47, {"penalty": "mixed"}),
+        (CAMERA[:397, 100:501], 10, 0.02, {}),
+        (CHELSEA[:250, :330], 5, 0, {}),
         (CHELSEA[:250, :330], 50, 0.2, {}),
     ],
 )
