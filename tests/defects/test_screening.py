@@ -30,14 +30,13 @@ def test_the_height_above_a_ring_is_that_above_the_highest_of_four(shape, distan
     np.testing.assert_array_equal(above_ring(plane, distance), plane - highest)
 
 
-@pytest.mark.parametrize("stray", [1e-5, 2e-4])
-@pytest.mark.parametrize("sigma", [2, 6])
-def test_clusters_that_hide_themselves_in_a_photograph_are_noticed(sigma, stray):
+@pytest.mark.parametrize(("sigma", "stray", "fewest"), [(2, 2e-4, 50), (6, 2e-4, 50), (2, 1e-5, 50), (6, 1e-5, 40)])
+def test_clusters_that_hide_themselves_in_a_photograph_are_noticed(sigma, stray, fewest):
     rng, pixels = np.random.default_rng(0), corrupt(CAMERA, sigma)
     for row, column, height, width in rng.integers((0, 0, 1, 1), (509, 509, 4, 4), (80, 4)):
         pixels[row : row + height, column : column + width] = rng.integers(1, 255)
     amiss, rejected = screened(pixels, sigma, stray)
-    assert rejected.sum() > 40
+    assert rejected.sum() > fewest
     assert window_max(amiss, 5)[rejected].all()
 
 
