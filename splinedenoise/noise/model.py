@@ -72,6 +72,11 @@ class Impulses:
         """The share of samples that is neither salt nor pepper."""
         return 1 - self.pepper - self.salt
 
+    @property
+    def taken(self) -> float:
+        """The share of samples that is salt, pepper or a stray."""
+        return 1 - self.spared + self.stray
+
 
 @dataclass(frozen=True)
 class NoiseModel:
@@ -155,7 +160,7 @@ class NoiseModel:
     @property
     def missing(self) -> float:
         """The share of the samples that impulses and gaps have taken."""
-        return 1 - self.impulses.spared + self.impulses.stray + self.gaps
+        return self.impulses.taken + self.gaps
 
     def deviation(self, levels: np.ndarray) -> np.ndarray:
         """The standard deviation at `levels`, or an array that broadcasts to it. Channels are the first axis."""

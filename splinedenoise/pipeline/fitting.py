@@ -28,7 +28,7 @@ _ROUGH = 50
 _SIGMA_A_STEP = 0.04
 # A window that stands in for the spline reaches so many of its decay lengths, if that is within these pixels.
 _WINDOW_LENGTHS, _WINDOW_REACHES = 1.3, range(2, 17)
-# An empty window takes the plane's mean, which has this weight in each.
+# An empty window takes a prior value, which has this weight in each.
 _PRIOR_WEIGHT = 1e-3
 # The share of t's density that is granted to detail reaching an end of the range.
 _DETAIL_AT_EXTREME = 0.1
@@ -86,8 +86,12 @@ class Smoother:
         reach = round(_WINDOW_LENGTHS * (self.smoothing / mean_weight) ** (0.5 / self.penalty.reach))
         if reach not in _WINDOW_REACHES:
             return None
-        total = window_sum(weighted, 2 * reach + 1) + _PRIOR_WEIGHT * float(weighted.mean()) / mean_weight
-        return total / (window_sum(weights, 2 * reach + 1) + _PRIOR_WEIGHT)
+        return _weighted_mean(weighted, weights, 2 * reach + 1, float(weighted.mean()) / mean_weight)
+
+
+def _weighted_mean(weighted: np.ndarray, weights: np.ndarray, side: int, prior: np.ndarray | float) -> np.ndarray:
+    """Over the window around each sample, given the values times their weights."""
+    return (window_sum(weighted, side) + _PRIOR_WEIGHT * prior) / (window_sum(weights, side) + _PRIOR_WEIGHT)
 
 
 def rounds_for(noise: NoiseModel) -> int:
@@ -145,10 +149,7 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
 def _filled(values: np.ndarray, trust: np.ndarray) -> np.ndarray:
     """Each sample as far as it is trusted, and for the rest, the mean of those around it."""
     weighted = trust * values
-    around = (window_sum(weighted, _FILL_WINDOW) + _PRIOR_WEIGHT * values) / (
-        window_sum(trust, _FILL_WINDOW) + _PRIOR_WEIGHT
-    )
-    return np.ascontiguousarray(weighted + (1 - trust) * around)
+    return np.ascontiguousarray(weighted + (1 - trust) * _weighted_mean(weighted, trust, _FILL_WINDOW, values))
 
 
 def refit_plane(fit: Fit, picture: np.ndarray, noise: NoiseModel, smooth: Smoother) -> Fit:

@@ -32,7 +32,7 @@ def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mo
     """For each sample of the planes, the label of the defect that it belongs to, or 0."""
     labels = np.zeros(samples.values.shape, np.uint8)
     is_colour = len(labels) == 3
-    is_sparse = 1 - noise.impulses.spared + noise.impulses.stray < _HIDES_CROSSES
+    is_sparse = noise.impulses.taken < _HIDES_CROSSES
     if is_colour and settings.impulses == "auto" and noise.sigma and is_sparse and min(labels.shape[1:]) > 2:
         labels[:, find_crosses(samples.values, samples.known, noise)] = IMPULSE
     for channel in range(len(labels)) if settings.remove else ():

@@ -87,8 +87,7 @@ def has_gaps(stack: StackPlan) -> bool:
 
 
 def _missing(stack: StackPlan) -> float:
-    impulses = stack.plan.noise.impulses
-    return 1 - impulses.spared + impulses.stray
+    return stack.plan.noise.impulses.taken
 
 
 def merge(fit: Fit, spline: np.ndarray, links: np.ndarray, drifts: Sequence[Drift], stack: StackPlan) -> Merged:
