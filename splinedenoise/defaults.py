@@ -3,8 +3,13 @@
 VERSION = "0.2.0"
 PENALTY_NAMES = ("gradient", "mixed", "biharmonic")
 IMPULSE_RULES = ("auto", "extremes", "none")
+EFFORTS = ("normal", "high")
+# Pixels in all of a file's frames, up to which the effort is high unless it is given.
+HIGH_EFFORT_PIXELS = 2_000_000
 GAP_RULES = ("keep", "fill")
 DEFECT_KINDS = ("spots", "tracks", "stripes")
+# All that `--remove` takes. A pattern, unlike those defects, replaces no sample.
+REMOVABLE = (*DEFECT_KINDS, "patterns")
 MAX_PIXELS = 500_000_000
 JPEG_QUALITY = 95
 NOISE_VARIANCE = 0.01

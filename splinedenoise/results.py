@@ -70,6 +70,9 @@ class Denoised(Generic[Kind]):
         stripes: The RMS of the offsets that were subtracted, in levels; None unless "stripes" was named.
         looks_striped: Whether plain stripes were left in the image.
         frame_weight: In a stack, the weight of differences between frames, where those within a frame have 1.
+        effort: The size of the network, "normal" or "high"; None if none ran.
+        rms_change: The RMS of what was removed, in levels, over the samples that were not `replaced`.
+        held_back: Why less was removed than the noise seemed to call for, if what would have gone looked like picture.
     """
 
     image: Kind = field(repr=False)
@@ -85,6 +88,9 @@ class Denoised(Generic[Kind]):
     stripes: float | None = None
     looks_striped: bool = False
     frame_weight: float | None = None
+    effort: str | None = None
+    rms_change: float | None = None
+    held_back: str | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles of version 0.1.0 lack this field, and a factory leaves no default on the class.

@@ -72,6 +72,7 @@ def run_job(job: Job, progress: Callable[[float], None] | None = None, inspect: 
     before, after = PsnrMeter(), PsnrMeter()
     with ExitStack() as stack:
         inputs = _opened(job, stack)
+        job = replace(job, settings=job.settings.for_size(inputs.frames.pixel_count))
         count, margin = len(inputs.frames), _CURVE_MARGIN if inspect else 0
         # Writers pull their frames, so the masks wait on disk until the picture is written.
         spool = (

@@ -1,5 +1,6 @@
 """What is kept of a file's results once its pixels are written."""
 
+import math
 import statistics
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,9 @@ class FrameFacts:
     stripes: float | None
     looks_striped: bool
     frame_weight: float | None
+    effort: str | None
+    rms_change: float | None
+    held_back: str | None
 
     @classmethod
     def of(cls, result: Denoised[Any]) -> "FrameFacts":
@@ -30,6 +34,7 @@ class FrameFacts:
         return cls(
             result.penalty, result.refined, result.smoothing, result.gcv, result.noise, float(result.replaced.mean()),
             result.gaps, result.bayer, removed, result.stripes, result.looks_striped, result.frame_weight,
+            result.effort, result.rms_change, result.held_back,
         )  # fmt: skip
 
 
@@ -52,6 +57,7 @@ class Report:
             "frames": len(self.frames),
             "penalty": first.penalty,
             "refined": first.refined,
+            "effort": first.effort,
             "lambda": statistics.median(frame.smoothing for frame in self.frames),
             "masked": statistics.fmean(frame.masked for frame in self.frames),
             "gaps": sum(frame.gaps for frame in self.frames),
@@ -65,8 +71,16 @@ class Report:
             else statistics.median(frame.stripes or 0 for frame in self.frames),
             "looks_striped": 2 * sum(frame.looks_striped for frame in self.frames) >= len(self.frames),
             "frame_weight": statistics.median(weights) if weights else None,
+            "rms_change": math.hypot(*(frame.rms_change or 0 for frame in self.frames)) / len(self.frames) ** 0.5,
+            "held_back": self._held_back(),
             "seconds": self.seconds,
             "psnr_before": before,
             "psnr_after": after,
             "gcv": first.gcv,
         }
+
+    def _held_back(self) -> str | None:
+        """Give the first frame's reason, and say how many frames were held back if not all were."""
+        reasons = [frame.held_back for frame in self.frames if frame.held_back]
+        some = f"in {len(reasons)} of {len(self.frames)} frames, " * (len(reasons) < len(self.frames))
+        return some + reasons[0] if reasons else None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..defaults import DEFECT_KINDS, GAP_RULES
+from ..defaults import EFFORTS, GAP_RULES, REMOVABLE
 from ..heap import keep_large_blocks
 from .options import (
     NON_NEGATIVE,
@@ -43,11 +43,12 @@ _GROUPS = {
     "--strength", type=POSITIVE, default=1.0, metavar="S", help="0.5 leaves grain, 2 smooths more. [default: 1]"
 )
 @click.option(
-    "--remove", type=click.Choice(DEFECT_KINDS), multiple=True, help="Defects that could be picture. Repeatable."
+    "--remove", type=click.Choice(REMOVABLE), multiple=True, help="Defects that could be picture. Repeatable."
 )
 @click.option(
     "--stack", "as_stack", is_flag=True, help="Let the frames of a volume, time series or burst help each other."
 )
+@click.option("--effort", type=click.Choice(EFFORTS), help="The network's size. [default: high up to 2 megapixels]")
 @click.option("--float", "as_float", is_flag=True, help="Write 32-bit floats in the input's units.")
 @penalty_option("Give exactly this spline, with no learned part.")
 @click.option("--mask", type=_FILE, metavar="FILE", help="An image that is non-zero where pixels are known to be bad.")
@@ -62,7 +63,7 @@ _GROUPS = {
 @click.option("--length-scale", type=POSITIVE, default=1.0, metavar="PIXELS", help="Of the mixed term. [default: 1]")
 @click.option("--sigma", type=NON_NEGATIVE, metavar="LEVELS", help="Take the noise as white and this strong.")
 @impulses_option
-@plot_option("Draw the input, the impulses, the result and the GCV curve.")
+@plot_option("Draw the input, the result, what was removed and the GCV curve.")
 @click.option("--save-mask", type=_FILE, metavar="FILE", help="Write which samples were treated as impulses.")
 @click.option("--reference", type=_FILE, metavar="CLEAN", help="Report the PSNR before and after.")
 @json_option

@@ -33,7 +33,8 @@ def print_json(record: dict[str, Any]) -> None:
 
 
 def denoising_summary(name: str, facts: dict[str, Any]) -> str:
-    parts = [f"{facts['penalty']} spline" + " + refinement" * facts["refined"], f"lambda {facts['lambda']:.3g}"]
+    refinement = f" + refinement at {facts['effort']} effort" * facts["refined"]
+    parts = [f"{facts['penalty']} spline" + refinement, f"lambda {facts['lambda']:.3g}"]
     if facts["frames"] > 1:
         parts.insert(0, f"{facts['frames']} frames")
     if (weight := facts["frame_weight"]) is not None and facts["frames"] > 1:
@@ -62,7 +63,9 @@ def denoising_summary(name: str, facts: dict[str, Any]) -> str:
     parts.append(f"{facts['seconds']:.2f} s")
     if facts["psnr_after"] is not None:
         parts.append(f"PSNR {facts['psnr_before']:.2f} -> {facts['psnr_after']:.2f} dB")
-    return f"{name}: {', '.join(parts)}" + "; the frame looks striped: try --remove stripes" * facts["looks_striped"]
+    notes = [f"held back: {facts['held_back']}"] * bool(facts["held_back"])
+    notes += ["the frame looks striped: try --remove stripes"] * facts["looks_striped"]
+    return "; ".join([f"{name}: {', '.join(parts)}", *notes])
 
 
 def fit_summary(name: str, facts: dict[str, Any]) -> str:

@@ -21,7 +21,7 @@ LEAST_DENSITY = 1e-5
 # Fewer strays than this disturb neither the other estimates nor each other.
 FEW_STRAYS = 0.005
 # Below this density of salt, a sample at the top of the range may be the brightest star of all.
-_FEW_SALT = 0.01
+FEW_SALT = 0.01
 # Pixels. A group this long is a line in the picture.
 _SHORTEST_LINE = 5
 # Rounds: at least, and further ones for each unit of density, since dense strays hide each other.
@@ -45,6 +45,8 @@ _LEAST_ROOM, _DENSEST_STRAYS, _DENSEST_WARM = 0.04, 0.6, 0.3
 _DENSITY_ROUNDS = 12
 # Departures up to this share of the range are always modest. Warm ones outnumber the opposite by this factor and count.
 _MODEST, _LOPSIDED, _FEWEST_WARM = 0.1, 4, 10
+# A sure impulse is further from its neighbours than this many times their range. The sharpest star reaches 5.
+_ALONE = 8
 
 
 def find_strays(values: np.ndarray, usable: np.ndarray, noise: NoiseModel) -> tuple[np.ndarray, Forecast | None]:
@@ -96,7 +98,7 @@ def weigh_strays(
     suspects = (
         off_mode(values, usable, impulses.stray) if is_crowded else _suspects(values, usable, least_scale, impulses)
     )
-    stars = find_stars(values, usable, suspects | (values == 1) & (impulses.salt < _FEW_SALT))
+    stars = find_stars(values, usable, suspects | (values == 1) & (impulses.salt < FEW_SALT))
     trust = (usable & (stars | ~suspects)).astype(np.float32)
     for _ in range(_rounds(impulses, least_scale)):
         # Cubed, because a half-trusted stray would widen the scale enough to let its like back in.
@@ -109,6 +111,14 @@ def weigh_strays(
         if learn and not is_crowded and _rounds(impulses, float(np.median(forecast.scale.ravel()[::_STRIDE]))) == 1:
             break
     return firmed(trust), forecast, impulses
+
+
+def stands_alone(values: np.ndarray) -> np.ndarray:
+    """Flag the samples of a plane that lie far outside the range of their eight neighbours, as no optics can make."""
+    wide, (height, width) = np.pad(values, 1, "reflect"), values.shape
+    ring = [wide[down : down + height, across : across + width] for down, across in np.ndindex(3, 3)]
+    low, high = np.min(ring[:4] + ring[5:], axis=0), np.max(ring[:4] + ring[5:], axis=0)
+    return np.maximum(values - high, low - values) > _ALONE * (high - low)
 
 
 def firmed(trust: np.ndarray) -> np.ndarray:

@@ -37,6 +37,8 @@ _LOPSIDED = 1.5
 _CONFIDENCE = 3
 # Lone extremes belong to strokes if under this share are clear of all samples near their end. Wide grain leaves more.
 _CLEAR_OF_STROKES = 0.3
+# Pixels across a window that holds several dots in all but the palest tones of a dither.
+_WIDER_THAN_DITHER = 7
 # Patches are calm up to this many times the spread at this quantile, plus this share of the range.
 _CALM_FACTOR, _CALM_QUANTILE, _CALM_ALLOWANCE = 1.15, 0.4, 0.02
 # The error of a patch's chance of clipping: relative for calm ones and for busy ones, and absolute for all.
@@ -115,13 +117,16 @@ def _lone_share(samples: Samples, end: int) -> tuple[float, float]:
     """Confidence bounds on the share of extremes where no neighbour is one, which random impulses cannot exceed."""
     extreme = samples.high if end else samples.low
 
-    def bounds(alike: np.ndarray, unseen: float) -> tuple[float, float]:
-        apart = samples.known & (window_sum(alike, 3) == alike)
+    def bounds(alike: np.ndarray, unseen: float, side: int = 3) -> tuple[float, float]:
+        apart = samples.known & (window_sum(alike, side) == alike)
         lone, places = np.count_nonzero(apart & extreme), np.count_nonzero(apart) + 1
         return (lone - _CONFIDENCE * lone**0.5) / places, (lone + _CONFIDENCE * lone**0.5 + unseen) / places + 1e-12
 
     # Noise clips a thin stroke here and there, and leaves the rest of it just short of the end.
     (least, most), (clear_least, clear_most) = bounds(extreme, 0), bounds(samples.near(end), _CONFIDENCE**2)
+    if not samples.inner.any():
+        # A dither is lone dots too, but unlike specks they never have a wide window to themselves.
+        most = min(most, bounds(extreme, _CONFIDENCE**2, _WIDER_THAN_DITHER)[1])
     return min(least, clear_least), clear_most if clear_most < _CLEAR_OF_STROKES * most else most
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .blocks import Filled, averaging, block_means, calmest_bright_lines, coefficients, frequencies
-from .windows import window_sum
+from .blocks import Filled, averaging, block_means, blocks_of, calmest_bright_lines, coefficients, frequencies
+from .windows import window_max, window_sum
 
 BLOCK = 8
 # The coarse, middle and fine bands lie between these sums of a coefficient's row and column.
@@ -19,6 +19,8 @@ _CALM_QUARTER = 0.25
 _STANDS_OUT = 3
 # In noise, at this quantile of the blocks, the calmest row or column has this share of the variance.
 LINES_QUANTILE, _CALMEST_LINE = 0.25, 0.22
+# A step in the picture is so many times the usual difference between the samples of its block.
+_STEP = 60
 
 
 def _bands() -> np.ndarray:
@@ -52,16 +54,19 @@ class Blocks:
     white_line: np.ndarray
 
     @classmethod
-    def of(cls, filled: Filled, usable: np.ndarray, exposure: np.ndarray) -> "Blocks":
-        """`usable` and `exposure` are given for each block."""
+    def of(cls, filled: Filled, usable: np.ndarray, exposure: np.ndarray, least: float) -> "Blocks":
+        """`usable` and `exposure` are given for each block. `least` is the smallest difference that noise can make."""
         energy = np.square(coefficients(filled.values, BLOCK)) @ BANDS
         response, line = np.ones_like(energy), calmest_bright_lines(filled.values, BLOCK)
         white_line = np.full_like(line, _CALMEST_LINE)
         if filled.white is not None:
             response = np.square(coefficients(filled.white, BLOCK)) @ BANDS
             white_line = calmest_bright_lines(filled.white, BLOCK)
-        share = block_means(filled.good, BLOCK)
+        share, level = block_means(filled.good, BLOCK), block_means(filled.values, BLOCK)
         usable = usable & (share > 0)
+        # The levels between two surfaces have no blocks but those on the step, which would pass for their noise.
+        if (clear := usable & ~_at_steps(filled.values, level, least)).any():
+            usable = clear
         usable &= share >= _FULL_ENOUGH * (np.median(share[usable]) if usable.any() else 0)
 
         def neighbours(field: np.ndarray) -> np.ndarray:
@@ -70,12 +75,22 @@ class Blocks:
         seen = neighbours(exposure * share)
         around = np.stack([neighbours(band) for band in np.moveaxis(energy, -1, 0)], axis=-1)
         around = np.where(seen[..., None] > 0, around / (seen[..., None] + 1e-9), energy)
-        level = block_means(filled.values, BLOCK)
         nearby = neighbours(level - level.min()) / np.maximum(neighbours(np.ones_like(level)), 1) + level.min()
         chance = _STANDS_OUT / BLOCK * np.sqrt((energy[..., MIDDLE] + around[..., MIDDLE]) / 2)
         rank = np.where(np.abs(level - nearby) > chance, level, nearby)
         parts = level, rank, energy, around, response, exposure, share, line, white_line
         return cls(*(part[usable].astype(float) for part in parts))
+
+
+def _at_steps(values: np.ndarray, level: np.ndarray, least: float) -> np.ndarray:
+    """Flag the blocks that a high step crosses. Unlike a lone photon, it also sets the blocks around them apart."""
+    rise = 2 * (window_max(level, 3) + window_max(-level, 3))
+    flags = rise > _STEP * least
+    blocks = blocks_of(values, BLOCK)[flags]
+    steps = np.abs(np.diff(blocks)).reshape(len(blocks), BLOCK * (BLOCK - 1))
+    usual = np.sort(steps)[:, steps.shape[1] // 2]
+    flags[flags] = np.minimum(rise[flags], np.ptp(blocks, axis=(1, 2))) > _STEP * np.maximum(usual, least)
+    return flags
 
 
 def coarse_to_fine(blocks: Blocks) -> float:

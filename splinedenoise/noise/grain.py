@@ -52,7 +52,8 @@ def estimate_grain(
     usable &= usable.mean(axis=(1, 2, 3), keepdims=True) > _FEWEST_USABLE
     exposure = exposure[..., : usable.shape[-2], : usable.shape[-1]]
     filled = list(map(Filled.of, values, good))
-    blocks = list(map(Blocks.of, filled, usable, exposure))
+    least = max(noise.step, noise.quantum)
+    blocks = [Blocks.of(*channel, least) for channel in zip(filled, usable, exposure, strict=True)]
 
     def variances_in(band: int, found: Spectrum) -> tuple[Variance, ...]:
         facts = _band_powers(found), noise.step, noise.glare[1], noise.impulses.stray

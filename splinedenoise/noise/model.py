@@ -59,6 +59,7 @@ class Impulses:
 
     `warm` samples are raised by any amount, small ones as often as large. A negative density means lowered.
     `cluster` is the most touching samples that can be one defect rather than part of the picture.
+    With `only_sure`, the picture looks like impulses itself, and only those that stand quite alone are rejected.
     """
 
     pepper: float = 0.0
@@ -66,6 +67,7 @@ class Impulses:
     stray: float = 0.0
     warm: float = 0.0
     cluster: int = 9
+    only_sure: bool = False
 
     @property
     def spared(self) -> float:
@@ -92,6 +94,7 @@ class NoiseModel:
         reached: Whether the picture itself comes near 0, and near 1.
         gaps: The share of samples that are missing.
         at_ends: The share that is at 0 or 1, for any reason.
+        least_departure: The scale of fine detail that was taken for noise at first, and must not pass for impulses now.
     """
 
     impulses: Impulses
@@ -105,6 +108,7 @@ class NoiseModel:
     clipped: bool = True
     gaps: float = 0.0
     at_ends: float = 0.0
+    least_departure: float = 0.0
 
     @cached_property
     def sigma(self) -> float:
@@ -147,10 +151,10 @@ class NoiseModel:
         slope = float(np.median([variance.slope for variance in self.variances]))
         return slope if slope > 0 else self.quantum or None
 
-    def __getitem__(self, channels: int | slice) -> "NoiseModel":
+    def __getitem__(self, channels: int | list[int]) -> "NoiseModel":
         """The noise of some channels."""
-        chosen = slice(channels, channels + 1) if isinstance(channels, int) else channels
-        return replace(self, variances=self.variances[chosen])
+        chosen = [channels] if isinstance(channels, int) else channels
+        return replace(self, variances=tuple(self.variances[channel] for channel in chosen))
 
     @property
     def varies(self) -> bool:
@@ -173,7 +177,7 @@ class NoiseModel:
 
     def least_scale(self, levels: np.ndarray) -> np.ndarray:
         """The departure that noise alone makes: the deviation, but never under one level, or much under a photon."""
-        return self.deviation(levels).clip(max(self.step, _PHOTON_SCALE * self.quantum), np.inf)
+        return self.deviation(levels).clip(max(self.step, _PHOTON_SCALE * self.quantum, self.least_departure), np.inf)
 
     def whitened(self) -> "NoiseModel":
         """Constant white noise that is as strong as this is at the finest scale."""
@@ -181,6 +185,10 @@ class NoiseModel:
         return replace(
             self, variances=tuple(Variance.constant(finest * v.mean) for v in self.variances), spectrum=Spectrum()
         )
+
+    def told(self, sigma: float) -> "NoiseModel":
+        """Give the same impulses, with constant white noise of this deviation."""
+        return replace(self, variances=(Variance.constant(sigma * sigma),) * len(self.variances), spectrum=Spectrum())
 
     def stronger(self, factor: float) -> "NoiseModel":
         """The same noise with `factor` times the deviation."""

@@ -60,10 +60,22 @@ _WHITE = (1.0,) * len(CENTRES)
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The power at each of `CENTRES`, where white noise of the same variance has 1. Without colour, both are alike."""
+    """The power at each of `CENTRES`, where white noise of the same variance has 1. Without colour, both are alike.
+
+    Streaks also have the axis of their `scan`, and their `profile` along it at even steps up to half a cycle a pixel.
+    """
 
     luma: tuple[float, ...] = _WHITE
     chroma: tuple[float, ...] = _WHITE
+    scan: int = 0
+    profile: tuple[float, ...] = ()
+
+    @classmethod
+    def along(cls, scan: int, profile: np.ndarray) -> "Spectrum":
+        """Describe streaks along an axis."""
+        modes = np.interp(frequencies(BLOCK)[scan], np.linspace(0, 0.5, len(profile)), profile)
+        bands = tuple((modes @ averaging(*_IN_BAND)).tolist())
+        return cls(bands, bands, scan, tuple(profile.tolist()))
 
     @property
     def is_white(self) -> bool:
@@ -75,7 +87,10 @@ class Spectrum:
 
     def power(self, shape: tuple[int, ...]) -> np.ndarray:
         """The same for each cosine mode of a plane."""
-        return self.at(np.hypot(*np.ix_(*(np.arange(n) / (2 * n) for n in shape))))
+        modes = np.ix_(*(np.arange(n) / (2 * n) for n in shape))
+        if self.profile:
+            return np.interp(modes[self.scan], np.linspace(0, 0.5, len(self.profile)), self.profile) * np.ones(shape)
+        return self.at(np.hypot(*modes))
 
     def shape(self, white: np.ndarray) -> np.ndarray:
         """A plane of white noise, given this spectrum."""
@@ -86,7 +101,8 @@ class Spectrum:
     def correlation(self) -> float:
         """Between the noise of neighbouring pixels."""
         waves = np.cos(np.pi * (np.arange(_MODES) + 0.5) / _MODES)
-        return 0.0 if self.is_white else float(np.mean(self.power((_MODES, _MODES)) * waves))
+        power = self.power((_MODES, _MODES))
+        return 0.0 if self.is_white else float(np.mean((power + power.T) / 2 * waves))
 
 
 def estimate_spectrum(
@@ -117,7 +133,8 @@ def estimate_spectrum(
         powers.append(_levelled(floors[1][0]) if np.ptp(powers[0]) else _noise_power(*floors[1], faint, modes[1]))
     luma, chroma = (tuple(np.maximum(power, 1e-6).tolist()) for power in (powers[0], powers[-1]))
     variance = float(Spectrum(luma, chroma).power((_MODES, _MODES)).mean())
-    return Spectrum(*(tuple(value / variance for value in power) for power in (luma, chroma))), variance
+    luma, chroma = (tuple(value / variance for value in power) for power in (luma, chroma))
+    return Spectrum(luma, chroma), variance
 
 
 def _floor(energy: np.ndarray, planes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

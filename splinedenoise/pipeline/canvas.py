@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..defects.interference import Interference
 from ..errors import InputError
 from ..levels import cast
 from ..noise.model import Samples
@@ -28,7 +29,9 @@ class Offsets:
 class Canvas:
     """Pixels shaped (row, column, channel), the gaps among them, and the values that map to 0 and 1.
 
-    `extremes` are the least and greatest known values, which bound the result. A mosaic's channels are its phases.
+    `extremes` are the least and greatest known values, which bound the result. A mosaic's channels are its phases,
+    and `greens` are the two of them that are alike. Where the pixels are several frames, one below another, each has
+    its own `interference`.
     """
 
     pixels: np.ndarray
@@ -36,8 +39,9 @@ class Canvas:
     low: float
     high: float
     extremes: tuple[float, float]
-    is_mosaic: bool = False
+    greens: tuple[int, int] | None = None
     offsets: Offsets | None = None
+    interference: tuple[Interference, ...] = ()
 
     @classmethod
     def of(cls, pixels: np.ndarray, gaps: np.ndarray | None) -> "Canvas":
@@ -53,10 +57,18 @@ class Canvas:
         """The canvas with these ends, to which all beyond them is clipped."""
         return replace(self, low=low, high=high, extremes=(low, high))
 
+    def cut(self, rows: slice) -> "Canvas":
+        """Give the canvas of some rows, from which nothing is subtracted yet."""
+        return replace(self, pixels=self.pixels[rows], gaps=None if self.gaps is None else self.gaps[rows])
+
     def holding(self, pixels: np.ndarray, gaps: np.ndarray | None) -> "Canvas":
         """Another frame on the same range. It may be all gaps."""
         extremes = [*self.extremes, *(() if gaps is not None and gaps.all() else extremes_of(pixels, gaps))]
         return Canvas(pixels, gaps, self.low, self.high, (min(extremes), max(extremes)))
+
+    @property
+    def is_mosaic(self) -> bool:
+        return self.greens is not None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -72,7 +84,7 @@ class Canvas:
         return 1 / self.span if self.pixels.dtype.kind in "iu" and self.span > 1 else 0.0
 
     def samples(self, window: Window) -> Samples:
-        """The window's planes, shaped (channel, row, column), less any stripes."""
+        """The window's planes, shaped (channel, row, column), less any stripes and interference."""
         planes = np.moveaxis(self.pixels[window], -1, 0).astype(float, order="C")
         known = np.ones(planes.shape, bool)
         if self.gaps is not None:
@@ -87,7 +99,14 @@ class Canvas:
             # If the offset drove it there, it tells next to nothing.
             known &= ~((planes == 0) & (shift < -self.offsets.rms / 2) | (planes == 1) & (shift > self.offsets.rms / 2))
             planes -= shift * ((planes != 0) & (planes != 1))
+        if self.interference:
+            planes -= self._interference_in(window) * ((planes != 0) & (planes != 1))
         return Samples(planes.astype(np.float32), known)
+
+    def _interference_in(self, window: Window) -> np.ndarray:
+        rows, columns = (np.arange(length)[part] for length, part in zip(self.shape, window, strict=True))
+        frames, rows = np.divmod(rows, self.shape[0] // len(self.interference))
+        return np.hstack([self.interference[frame].at(rows[frames == frame], columns) for frame in np.unique(frames)])
 
     def to_pixels(self, planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """Planes back in the image's layout and units."""

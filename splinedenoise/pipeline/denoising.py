@@ -1,5 +1,6 @@
 """The library's denoiser."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import cast
 
@@ -17,6 +18,7 @@ def denoise(
     *,
     penalty: str | None = None,
     refine: bool | None = None,
+    effort: str | None = None,
     smoothing: float | None = None,
     length_scale: float = 1.0,
     sigma: float | None = None,
@@ -41,6 +43,7 @@ def denoise(
 
     penalty: R, one of "gradient", "mixed" and "biharmonic". Naming one gives exactly that spline.
     refine: whether the network sharpens the spline; by default, when no penalty is named.
+    effort: the size of the network, "normal" or "high"; by default "high" for up to 2 million pixels in all frames.
     smoothing: lambda; larger is smoother. By default it is chosen by generalised cross-validation.
     length_scale: the length, in pixels, that weighs the cross derivative of "mixed".
     sigma: take the noise as white, constant and this strong, in the image's levels; by default it is estimated.
@@ -60,9 +63,11 @@ def denoise(
     """
     settings = Settings.asked(
         penalty, refine, remove, smoothing=smoothing, length_scale=length_scale, sigma=sigma, impulses=impulses,
-        strength=strength, bayer=bayer, nodata=nodata, gaps=gaps, as_float=as_float,
+        strength=strength, bayer=bayer, nodata=nodata, gaps=gaps, as_float=as_float, effort=effort,
     )  # fmt: skip
     given = Given(image, mask, alpha, white)
+    sides = np.shape(image.colour if isinstance(image, Picture) else image)
+    settings = settings.for_size(_pixel_count(sides, frame_axis))
     if frame_axis is None:
         return Run.surveyed(given, settings, threads=threads).result(threads, progress)
     if isinstance(image, Picture):
@@ -70,3 +75,10 @@ def denoise(
     from .stacks.arrays import denoise_array_stack
 
     return cast(Denoised[Kind], denoise_array_stack(given.plain(), frame_axis, settings, threads, progress))
+
+
+def _pixel_count(shape: tuple[int, ...], frame_axis: int | None) -> int:
+    """Count the pixels in all frames. The channels are the last axis that is not that of the frames."""
+    if frame_axis is None or len(shape) < 4:
+        return math.prod(shape[: 2 if frame_axis is None else 3])
+    return math.prod(shape) // max(shape[2 if frame_axis % 4 == 3 else 3], 1)

@@ -7,7 +7,7 @@ from typing import Any, Generic
 import numpy as np
 
 from ..errors import InputError
-from ..levels import check_image_array, has_own_units, holds, type_range
+from ..levels import check_image_array, has_own_units, holds, row_bands, type_range
 from ..results import Kind, Picture
 from . import mosaics
 from .canvas import Canvas, is_grey
@@ -67,7 +67,7 @@ class Entrance:
         pixels, is_paper = array.reshape(*array.shape[:2], -1), settings.impulses == "extremes"
         masked = None if given.mask is None else flags_like(pixels, given.mask, "mask")
         hidden = None if given.alpha is None or np.all(given.alpha) else ~flags_like(pixels, given.alpha, "alpha")
-        narrowest = None if is_paper else _WIDER_THAN_DEFECTS if settings.remove else 1
+        narrowest = None if is_paper else _WIDER_THAN_DEFECTS if settings.defects else 1
         gaps = Gaps.of(pixels, either(masked, hidden), nodata, settings.gaps, narrowest)
         kept, unknown = (
             None if flags is None else np.broadcast_to(flags, pixels.shape)
@@ -90,7 +90,7 @@ class Entrance:
             pixels, gaps = pixels[..., channels], None if gaps is None else gaps[..., channels]
         canvas = own.holding(pixels, gaps)
         canvas = canvas.between(own.low, own.high) if is_paper else canvas
-        return mosaics.split(canvas) if own.is_mosaic else canvas
+        return mosaics.split(canvas, own.greens) if own.is_mosaic else canvas
 
     def leave(self, restored: np.ndarray) -> np.ndarray:
         """The canvas's restored pixels in the caller's shape, with the kept samples as they came."""
@@ -109,6 +109,16 @@ class Entrance:
         """Flags or labels for the canvas's samples in the caller's shape. No kept sample is flagged."""
         result = self._arranged(marked, 0)
         return (result if self.kept is None else result * ~self.kept).reshape(self.shape)
+
+    def rms_change(self, result: np.ndarray, labels: np.ndarray) -> float:
+        """Measure how far the `result` moved the samples that were neither replaced nor kept as gaps."""
+        result, labels, squares, count = result.reshape(self.pixels.shape), labels.reshape(self.pixels.shape), 0.0, 0
+        for rows in row_bands(self.pixels.shape):
+            good = labels[rows] == 0 if self.kept is None else (labels[rows] == 0) & ~self.kept[rows]
+            with np.errstate(invalid="ignore", over="ignore"):
+                change = np.where(good, np.subtract(result[rows], self.pixels[rows], dtype=float), 0) / self.canvas.span
+            squares, count = squares + float(np.vdot(change, change)), count + int(np.count_nonzero(good))
+        return self.canvas.span * (squares / max(count, 1)) ** 0.5
 
     def _arranged(self, planes: np.ndarray, unfitted: np.ndarray | int) -> np.ndarray:
         if self.canvas.is_mosaic:

@@ -50,12 +50,12 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
         # No sensor made this, so it has no clustered defects: its small marks are dots and commas.
         noise, _ = _find_strays(samples, usable, replace(noise, impulses=replace(noise.impulses, cluster=1)))
     if sigma is not None:
-        return _told(noise, sigma)
+        return noise.told(sigma)
     # Warm pixels share nothing with their neighbours, as photons do that optics have spread.
     seems_warm = abs(noise.impulses.warm) > MANY_WARM and noise.spectrum.is_white
     if noise.grows and seems_warm and _find_strays(samples, usable, noise)[0].impulses.warm:
         # They stand out even from noise that grows, so the growth was the warm pixels that were missed.
-        return _told(noise, min(min(variance.values) for variance in noise.variances) ** 0.5)
+        return noise.told(min(min(variance.values) for variance in noise.variances) ** 0.5)
     if not (noise.grows and noise.clipped):
         return noise
     skewed, usable = _unclipped(samples, noise)
@@ -71,7 +71,7 @@ def estimate_plain_noise(samples: Samples, trusted: np.ndarray, level: float, si
     """The noise of the trusted samples as they stand, with no allowance for clipping or strays."""
     pepper, salt = (float((end & ~trusted).mean()) for end in (samples.low, samples.high))
     noise = replace(_outline(samples, level, photons=sigma is None and not pepper), impulses=Impulses(pepper, salt))
-    return _with_grain(noise, samples, trusted, np.zeros_like(trusted), None) if sigma is None else _told(noise, sigma)
+    return _with_grain(noise, samples, trusted, np.zeros_like(trusted), None) if sigma is None else noise.told(sigma)
 
 
 def _outline(samples: Samples, level: float, photons: bool) -> NoiseModel:
@@ -130,7 +130,3 @@ def _find_strays(samples: Samples, usable: np.ndarray, noise: NoiseModel) -> tup
         if many < impulses.stray + abs(impulses.warm) < CROWDED:
             trust, _, impulses = weigh_strays(samples.values, seen, replace(noise, impulses=impulses), learn=True)
     return replace(noise, impulses=impulses), usable & (trust >= 0.5)
-
-
-def _told(noise: NoiseModel, sigma: float) -> NoiseModel:
-    return replace(noise, variances=(Variance.constant(sigma * sigma),) * len(noise.variances), spectrum=Spectrum())

@@ -5,14 +5,13 @@ is the mean of the tail that was cut off. Then it fits the ordinary weighted spl
 noisy they are, because only then do the residuals sum to zero, which keeps the light.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..defects.forecast import PEAK_DENSITY, Forecast
 from ..defects.plateaus import clipped_strokes, find_plateaus
-from ..defects.review import review_strays
-from ..defects.strays import LEAST_DENSITY, find_strays
+from ..defects.strays import FEW_SALT, LEAST_DENSITY, find_strays, stands_alone
 from ..noise.likelihood import MOSTLY_SPARED, Fit, expect_ends
 from ..noise.model import NoiseModel, Samples
 from ..noise.windows import window_sum
@@ -107,6 +106,9 @@ def fit_plane(samples: Samples, noise: NoiseModel, smooth: Smoother, stars: np.n
     strokes = clipped_strokes(samples)
     trust, forecast = find_strays(z, usable | strokes | samples.low & noise.counted, noise)
     trust = np.maximum(trust, exact, order="C")
+    if impulses.only_sure:
+        spared = (samples.inner | samples.high & (impulses.salt < FEW_SALT)) & ~stands_alone(z)
+        trust[spared], usable = 1, usable | spared
 
     # The other extremes: each is an impulse, a good sample that noise took there, or detail that reaches the end.
     at = np.flatnonzero(samples.known & ~usable)
@@ -150,13 +152,6 @@ def _filled(values: np.ndarray, trust: np.ndarray) -> np.ndarray:
     """Each sample as far as it is trusted, and for the rest, the mean of those around it."""
     weighted = trust * values
     return np.ascontiguousarray(weighted + (1 - trust) * _weighted_mean(weighted, trust, _FILL_WINDOW, values))
-
-
-def refit_plane(fit: Fit, picture: np.ndarray, noise: NoiseModel, smooth: Smoother) -> Fit:
-    """The fit with its strays judged again, against a better `picture` than its spline."""
-    trust = review_strays(fit, picture, noise)
-    u = smooth(fit.values, trust, find_cliffs(fit.values, trust, noise, smooth.penalty), fit.spline)
-    return replace(fit, spline=u, trust=trust)
 
 
 def fit_trusted(samples: Samples, trusted: np.ndarray, smooth: Smoother, noise: NoiseModel | None) -> Fit:

@@ -14,6 +14,8 @@ _SURVEYED_BLOCKS, _FEWEST_BLOCKS = 16, 2
 _PLAIN = 2.5
 # The two greens differ by less than this share of the pattern's amplitude.
 _GREENS_ALIKE = 0.6
+# They are found among about so many sites each way.
+_COMPARED_SITES = 256
 
 
 def is_mosaic(canvas: Canvas) -> bool:
@@ -56,10 +58,14 @@ def _varied_blocks(canvas: Canvas) -> np.ndarray:
     return blocks[~np.isnan(high).any(axis=(1, 2, 3, 4)) & (shades > 2)]
 
 
-def split(canvas: Canvas) -> Canvas:
-    """The mosaic as four channels."""
+def split(canvas: Canvas, greens: tuple[int, int] | None = None) -> Canvas:
+    """The mosaic as four channels. Unless they are given, the `greens` are the diagonal whose sites differ least."""
     gaps = None if canvas.gaps is None else _phases(canvas.gaps)
-    return replace(canvas, pixels=_phases(canvas.pixels), gaps=gaps, is_mosaic=True)
+    phases = replace(canvas, pixels=_phases(canvas.pixels), gaps=gaps)
+    rows, columns = (slice(None, None, length // _COMPARED_SITES + 1) for length in phases.shape)
+    values = phases.samples((rows, columns)).values.clip(0, 1)
+    alike = min(((1, 2), (0, 3)), key=lambda pair: np.abs(values[pair[0]] - values[pair[1]]).mean())
+    return replace(phases, greens=greens or alike)
 
 
 def merge(phases: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -8,22 +8,27 @@ from ..noise.model import Samples
 from .canvas import Canvas, Window
 
 PATCH = 128
-_FEWEST_PATCHES = 9
+FEWEST_PATCHES = 9
 # An image up to this many times the budget is taken whole.
 _NEARLY = 1.4
 
 
-def patches_of(canvas: Canvas, budget: int) -> Samples:
+def patches_of(canvas: Canvas, budget: int, fewest: int = FEWEST_PATCHES) -> Samples:
     """About `budget` pixels from all over the image, shaped (channel, patch, row, column)."""
-    parts = [canvas.samples(window) for window in _windows(canvas, budget)]
+    return gathered(canvas, _windows(canvas, budget, fewest))
+
+
+def gathered(canvas: Canvas, windows: list[Window]) -> Samples:
+    """Stack the samples of windows of one size, shaped (channel, patch, row, column)."""
+    parts = [canvas.samples(window) for window in windows]
     return Samples(np.stack([part.values for part in parts], 1), np.stack([part.known for part in parts], 1))
 
 
-def _windows(canvas: Canvas, budget: int) -> list[Window]:
+def _windows(canvas: Canvas, budget: int, fewest: int) -> list[Window]:
     if math.prod(canvas.shape) <= _NEARLY * budget:
         return [np.s_[: canvas.shape[0], : canvas.shape[1]]]
     # A small budget is spent on more, smaller patches.
-    side = min(PATCH, 8 * (math.isqrt(budget // _FEWEST_PATCHES) // 8 + 1))
+    side = min(PATCH, 8 * (math.isqrt(budget // fewest) // 8 + 1))
     return spread_windows(canvas, side, budget / side**2)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..defects.review import WORTH_A_REVIEW
 from ..defects.stars import find_mosaic_stars
 from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel, Samples
@@ -14,31 +13,38 @@ from ..spline.gcv import Choice
 from ..spline.mesh import Mesh
 from ..spline.penalties import Penalty
 from .canvas import Canvas, Window
-from .fitting import Smoother, fit_plane, fit_trusted, refit_plane, rounds_for
+from .fitting import Smoother, fit_plane, fit_trusted, rounds_for
 from .removal import LABELS, REACH, label_defects
 from .settings import Settings
+from .tiles import FADE
 
 MOST_SMOOTHING = 1e4
 # A sample's influence is followed for this many factors of e, among at least this share of trusted samples.
 _DECAY_LENGTHS, LEAST_SPARED = 5, 0.02
 # The solver's error, in deviations of the noise or else in levels, but between these shares of the range.
 _ERROR_IN_NOISE, _ERROR_IN_LEVELS, _TOLERANCES = 1 / 200, 1 / 30, (2e-7, 5e-4)
-# Pixels, beyond which a sample sways the tests for impulses, or the network, by well under a level.
-_STRAYS_REACH, _NETWORK_REACH = 24, 40
-# The network looks further by so many pixels for each unit of the share of samples that is missing.
-_REACH_FOR_MISSING = 30
+# The network sees the samples too, so its spline may err so many times more, and take one round less.
+_LOOSER = 15
+# Pixels, beyond which a sample sways the tests for impulses by well under a level.
+_STRAYS_REACH = 24
+# Beyond the fade between tiles, the network needs so many pixels, or as many as its spline.
+_NETWORK_REACH = 16
 # The solver's error while lambda is chosen, in deviations of the noise.
 _TRIAL_ERROR = 1 / 20
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a part of the image needs to know about the whole."""
+    """All that a part of the image needs to know about the whole.
+
+    `held_back` says why the residual test failed, if it did. The settings then state the sigma that is safe.
+    """
 
     canvas: Canvas
     settings: Settings
     noise: NoiseModel
     choice: Choice
+    held_back: str | None = None
 
     def penalty(self, shape: tuple[int, ...]) -> Penalty:
         return Penalty(self.settings.penalty, Mesh.of_pixels(shape), self.settings.length_scale)
@@ -58,16 +64,10 @@ class Plan:
 
     @property
     def reach(self) -> float:
-        """How many pixels away a sample still affects the result."""
+        """How many pixels of margin a tile needs."""
         if not self.settings.refine:
             return self.fit_reach
-        network = _NETWORK_REACH + _REACH_FOR_MISSING * self.noise.missing
-        return network + (self.fit_reach if self.reviews_strays else self.decay)
-
-    @property
-    def reviews_strays(self) -> bool:
-        """Whether they are judged again against the refined picture."""
-        return self.settings.refine and self.noise.impulses.stray >= WORTH_A_REVIEW
+        return FADE + max(_NETWORK_REACH, self.decay)
 
     @property
     def trial_tolerance(self) -> float:
@@ -80,7 +80,7 @@ class Plan:
 
     def cleaned(self, window: Window) -> tuple[Samples, np.ndarray]:
         """The same as `without_defects` for a window of the canvas. The detectors see as far around it as they need."""
-        extra = max(map(REACH.__getitem__, self.settings.remove), default=0)
+        extra = max(map(REACH.__getitem__, self.settings.defects), default=0)
         spans = [part.indices(length)[:2] for part, length in zip(window, self.canvas.shape, strict=True)]
         rows, columns = (slice(max(start - extra, 0), stop + extra) for start, stop in spans)
         given = self.canvas.samples((rows, columns))
@@ -108,7 +108,8 @@ class Plan:
             np.clip(max(_ERROR_IN_NOISE * least, _ERROR_IN_LEVELS * noise.step), *_TOLERANCES) / penalty.reach**2
         )
         # Among few trusted samples, the solver underrates its error.
-        return Smoother(penalty, self.choice.smoothing, float(tolerance) * min(2 * noise.impulses.spared**0.5, 1))
+        tolerance *= min(2 * noise.impulses.spared**0.5, 1)
+        return Smoother(penalty, self.choice.smoothing, float(tolerance) * (_LOOSER if self.settings.refine else 1))
 
     def stars(self, samples: Samples) -> np.ndarray:
         """Those that only the planes together show."""
@@ -124,19 +125,12 @@ class Plan:
             plane, noise = samples[channel], self.noise[channel]
             smooth = self.smoother(plane.values.shape, channel)
             if rule == "auto":
-                return fit_plane(plane, noise, smooth, stars[channel], rounds_for(noise))
+                return fit_plane(plane, noise, smooth, stars[channel], rounds_for(noise) - self.settings.refine)
             return fit_trusted(
                 plane, trusted_by_rule(plane, self.settings), smooth, None if rule == "extremes" else noise
             )
 
         return shared(one, range(len(samples.values)))
-
-    def refit(self, fits: list[Fit], planes: np.ndarray) -> list[Fit]:
-        """The splines again, with the strays judged against the refined `planes`."""
-        return [
-            refit_plane(fit, plane, self.noise[channel], self.smoother(plane.shape, channel))
-            for channel, (fit, plane) in enumerate(zip(fits, planes, strict=True))
-        ]
 
 
 def trusted_by_rule(samples: Samples, settings: Settings) -> np.ndarray:

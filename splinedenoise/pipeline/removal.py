@@ -1,4 +1,4 @@
-"""Running the detectors of wide defects: stripes once for the whole canvas, and the others on any window of it."""
+"""Running the detectors of wide defects: stripes and interference for the whole canvas, the others on any window."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..defaults import DEFECT_KINDS
 from ..defects.crosses import find_crosses
+from ..defects.interference import Interference, find_carriers
 from ..defects.lines import SHORTEST, find_lines
 from ..defects.relief import usable_samples
 from ..defects.spots import find_spots
@@ -15,6 +16,7 @@ from ..defects.tracks import SHARPEST_OPTICS, find_tracks
 from ..noise.model import NoiseModel, Samples
 from ..sharing import shared
 from .canvas import Canvas, Offsets
+from .patches import PATCH, gathered, spread_windows
 from .settings import Settings
 
 # What replaced a sample: an impulse or a gap, or a kind of defect.
@@ -24,6 +26,8 @@ LABELS = {kind: label for label, kind in enumerate(DEFECT_KINDS, IMPULSE + 1)}
 REACH = {"spots": 24, "tracks": 12, "stripes": SHORTEST}
 # Offsets are measured along about this many lines, and stripes looked for along this many, in a middle this wide.
 _MEASURED_LINES, _GLANCED_LINES, _GLANCED_WIDTH = 768, 96, 512
+# Carriers are sought in so many patches, and measured in bands of so many rows.
+_CARRIER_PATCHES, _BAND_ROWS = 16, 256
 # Above this density of impulses, a hot pixel's cross cannot be made out.
 _HIDES_CROSSES = 0.02
 
@@ -35,10 +39,10 @@ def label_defects(samples: Samples, noise: NoiseModel, settings: Settings, is_mo
     is_sparse = noise.impulses.taken < _HIDES_CROSSES
     if is_colour and settings.impulses == "auto" and noise.sigma and is_sparse and min(labels.shape[1:]) > 2:
         labels[:, find_crosses(samples.values, samples.known, noise)] = IMPULSE
-    for channel in range(len(labels)) if settings.remove else ():
+    for channel in range(len(labels)) if settings.defects else ():
         plane, own = samples[channel], noise[channel]
         usable = usable_samples(plane, own)
-        for kind in sorted(settings.remove, key=list(REACH).index, reverse=True):
+        for kind in sorted(settings.defects, key=list(REACH).index, reverse=True):
             if kind == "stripes":
                 found = find_lines(plane.values, own)
             elif kind == "tracks":
@@ -74,6 +78,22 @@ def with_offsets(canvas: Canvas, noise: NoiseModel, settings: Settings) -> Canva
     return replace(canvas, offsets=Offsets(down, across))
 
 
+def with_interference(canvas: Canvas, settings: Settings, frames: int = 1) -> Canvas:
+    """Give the canvas that subtracts the periodic interference of each of its frames, if patterns are to be removed."""
+    if "patterns" not in settings.remove:
+        return canvas
+
+    def measured(frame: Canvas) -> Interference:
+        carriers = find_carriers(gathered(frame, spread_windows(frame, PATCH, _CARRIER_PATCHES, overlap=True)))
+        bands = (slice(top, top + _BAND_ROWS) for top in range(0, height, _BAND_ROWS))
+        rows = ((np.arange(height)[band], frame.samples((band, slice(None)))) for band in bands)
+        return Interference.of(carriers, rows, (frame.pixels.shape[2], *frame.shape))
+
+    height = canvas.shape[0] // frames
+    parts = (canvas.cut(slice(number * height, (number + 1) * height)) for number in range(frames))
+    return replace(canvas, interference=tuple(map(measured, parts)))
+
+
 def looks_striped(canvas: Canvas, noise: NoiseModel) -> bool:
     planes = (plane for axis in (0, 1) for plane in _planes(canvas, noise, axis, _GLANCED_LINES, _GLANCED_WIDTH))
     return any(has_plain_stripes(*plane) for plane in planes)
@@ -89,4 +109,4 @@ def _planes(
     samples = canvas.samples((middle, some) if axis else (some, middle))
     for channel, (values, usable) in enumerate(zip(samples.values, samples.inner, strict=True)):
         turned = (np.ascontiguousarray(field.T) if axis else field for field in (values, usable))
-        yield next(turned), next(turned), max(noise[channel].sigma, noise.step / 4)
+        yield next(turned), next(turned), max(noise[channel].sigma, noise.step / 4, noise.least_departure)

@@ -7,15 +7,13 @@ import numpy as np
 
 from ..noise.likelihood import Fit
 from ..noise.model import Samples
-from ..refine.correction import refine_planes
-from ..sharing import on_threads, team
+from ..sharing import on_threads, shared, team
+from .canvas import Window
 from .holes import Holes
 from .plan import Plan
+from .refining import refined
 from .removal import label_impulses
-from .tiles import Tile, cut_tiles
-
-# The networks discount noise that they are told of but do not see, so they are told this power of the strength.
-_OVERSTATEMENT = 1.55
+from .tiles import FADE, Tile, cut_tiles, fade_in
 
 
 @dataclass(frozen=True)
@@ -33,47 +31,69 @@ class Restored:
         return cls(pixels, np.moveaxis(labels, 0, -1), _rounding(plan, pixels, float(planes.sum(dtype=float))))
 
 
-def restore(plan: Plan, threads: int, progress: Callable[[int, int], None] | None) -> Restored:
+@dataclass(frozen=True)
+class Part:
+    """A window's samples without their wide defects, its restored planes, and each sample's trust and label."""
+
+    samples: Samples
+    planes: np.ndarray
+    trust: np.ndarray
+    labels: np.ndarray
+
+
+def restore(
+    plan: Plan, threads: int, progress: Callable[[int, int], None] | None, whole: Part | None = None
+) -> Restored:
+    """Restore the canvas, unless the `whole` of it already is."""
     canvas, dtype = plan.canvas, _result_type(plan)
     pixels, labels = np.empty(canvas.pixels.shape, dtype), np.empty(canvas.pixels.shape, np.uint8)
-    holes = Holes.of(canvas)
-    tiles = cut_tiles(canvas.shape, plan.reach, holes)
+    holes = None if whole else Holes.of(canvas)
+    tiles, fade = cut_tiles(canvas.shape, plan.reach, holes), FADE * plan.settings.refine
 
-    def work(tile: Tile) -> float:
-        samples, found = plan.cleaned(tile.window)
-        planes, trust = _restore_planes(holes.anchor(samples, tile.window) if holes else samples, plan)
-        pixels[tile.core] = canvas.to_pixels(planes[:, *tile.inside], dtype)
-        label_impulses(found, trust, samples.known)
-        labels[tile.core] = np.moveaxis(found[:, *tile.inside], 0, -1)
-        return float(planes[:, *tile.inside].sum(dtype=float))
+    def work(tile: Tile) -> tuple[np.ndarray, float]:
+        part = whole or restore_window(plan, tile.window, holes)
+        labels[tile.core] = np.moveaxis(part.labels[:, *tile.inside], 0, -1)
+        own = canvas.to_pixels(part.planes[:, *tile.widened(fade).inside], dtype)
+        return own, float(part.planes[:, *tile.inside].sum(dtype=float))
 
     # A thread for each tile; or else one tile, whose steps are shared.
     light, each = 0.0, min(threads, len(tiles)) > 1
     with team(threads) as pool, on_threads(threads):
-        for done, part in enumerate((pool.map if each else map)(work, tiles), 1):
-            light += part
+        for index, (own, share) in enumerate((pool.map if each else map)(work, tiles)):
+            fade_in(pixels, tiles[index], own, fade)
+            light += share
             if progress:
-                progress(done, len(tiles))
+                progress(index + 1, len(tiles))
     return Restored(pixels, labels, _rounding(plan, pixels, light))
 
 
-def refined(fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None) -> np.ndarray:
-    """The planes after the refinement, at the strength that was asked for."""
-    strength = plan.settings.strength
-    planes = refine_planes(fits, plan.noise.stronger(max(strength, 1) ** _OVERSTATEMENT), left)
-    for plane, fit in zip(planes, fits, strict=True) if strength < 1 else ():
-        plane += (1 - strength) * fit.trust * (fit.values - plane)
-    return planes
+def restore_window(plan: Plan, window: Window, holes: Holes | None) -> Part:
+    """Fit and refine one window of the canvas."""
+    samples, labels = plan.cleaned(window)
+    anchored = holes.anchor(samples, window) if holes else samples
+    planes, trust = _finished(anchored, plan.fit(anchored), plan)
+    label_impulses(labels, trust, samples.known)
+    return Part(samples, planes, trust * samples.known, labels)
 
 
-def _restore_planes(samples: Samples, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """A tile's restored planes, and the trust in each sample."""
-    fits = plan.fit(samples)
-    if plan.reviews_strays:
-        fits = plan.refit(fits, refine_planes(fits, plan.noise))
-    planes = refined(fits, plan) if plan.settings.refine else np.array([fit.spline for fit in fits])
+def restore_patches(plan: Plan, windows: Sequence[Window]) -> Part:
+    """Fit small windows of one size, and refine them side by side, which is several times faster than one by one."""
+    patches, labels = zip(*(plan.without_defects(plan.canvas.samples(window)) for window in windows), strict=True)
+    fits = [
+        Fit(*map(np.hstack, zip(*channel, strict=True))) for channel in zip(*shared(plan.fit, patches), strict=True)
+    ]
+    samples = Samples(np.dstack([patch.values for patch in patches]), np.dstack([patch.known for patch in patches]))
+    return Part(samples, *_finished(samples, fits, plan), np.dstack(labels))
+
+
+def _finished(samples: Samples, fits: Sequence[Fit], plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Give the restored planes, and the trust in each sample."""
+    if plan.settings.refine:
+        planes, trust = refined(samples, fits, plan)
+    else:
+        planes, trust = np.array([fit.spline for fit in fits]), np.array([fit.trust for fit in fits])
     np.copyto(planes, samples.values, where=np.array([fit.exact for fit in fits]))
-    return planes, np.array([fit.trust for fit in fits])
+    return planes, trust
 
 
 def _result_type(plan: Plan) -> np.dtype:

@@ -13,12 +13,12 @@ from ..machine import usable_threads
 from ..metrics import image_psnr
 from ..results import Denoised, Kind, Noise, Picture
 from ..sharing import on_threads
+from .checking import checked_survey
 from .entrance import Entrance, Given
 from .plan import Plan
-from .removal import LABELS, looks_striped
-from .restoring import Restored, restore
+from .removal import LABELS, looks_striped, with_interference
+from .restoring import Part, Restored, restore
 from .settings import Settings
-from .survey import survey
 
 # Rounding to whole levels is reported when it changes this share of the light.
 _LIGHT_LOST_TO_ROUNDING = 0.01
@@ -28,9 +28,12 @@ Curve = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Run(Generic[Kind]):
+    """An image with its plan. The residual test may have restored the `whole` of a small one already."""
+
     image: Kind
     entrance: Entrance
     plan: Plan
+    whole: Part | None = None
 
     @classmethod
     def surveyed(
@@ -40,10 +43,11 @@ class Run(Generic[Kind]):
         keep_freed_memory()
         entrance = Entrance.of(given, settings)
         with on_threads(threads):
-            return cls(given.image, entrance, survey(entrance.canvas, settings, margin))
+            canvas = with_interference(entrance.canvas, settings)
+            return cls(given.image, entrance, *checked_survey(canvas, settings, margin))
 
     def result(self, threads: int | None = None, progress: Callable[[int, int], None] | None = None) -> Denoised[Kind]:
-        restored = restore(self.plan, threads or usable_threads(), progress)
+        restored = restore(self.plan, threads or usable_threads(), progress, self.whole)
         if (
             self.plan.settings.impulses == "extremes"
             and len(self.entrance.fitted)
@@ -58,8 +62,9 @@ class Run(Generic[Kind]):
             change = f"rounding to whole levels changed the total light by {restored.rounding:+.0%}"
             warnings.warn(f"{change}; ask for floats (--float) to keep it", stacklevel=4)
         labels = entrance.flags(restored.labels)
+        pixels = entrance.leave(restored.pixels)
         return Denoised(
-            image=self._like_image(restored),
+            image=self._like_image(pixels),
             replaced=labels > 0,
             gaps=0 if canvas.gaps is None else int(np.count_nonzero(entrance.flags(canvas.gaps))),
             penalty=settings.penalty,
@@ -68,9 +73,12 @@ class Run(Generic[Kind]):
             gcv=self._in_levels(plan.choice.curve),
             noise=self._noise_in_levels() if settings.impulses == "auto" else None,
             bayer=canvas.is_mosaic,
-            removed={kind: labels == LABELS[kind] for kind in settings.remove},
+            removed={kind: labels == LABELS[kind] for kind in settings.defects},
             stripes=canvas.offsets.rms * canvas.span if canvas.offsets else None,
             looks_striped=not canvas.offsets and settings.impulses != "extremes" and looks_striped(canvas, plan.noise),
+            effort=settings.effort,
+            rms_change=entrance.rms_change(pixels, labels),
+            held_back=plan.held_back,
         )
 
     @property
@@ -84,12 +92,12 @@ class Run(Generic[Kind]):
         def decibels(smoothing: float) -> float:
             settings, choice = replace(self.plan.settings, refine=False), replace(self.plan.choice, smoothing=smoothing)
             restored = restore(replace(self.plan, settings=settings, choice=choice), usable_threads(), None)
-            return image_psnr(clean, cast(Picture, self._like_image(restored)), cast(Picture, self.image))
+            result = self._like_image(self.entrance.leave(restored.pixels))
+            return image_psnr(clean, cast(Picture, result), cast(Picture, self.image))
 
         return tuple((tried, decibels(tried)) for tried, _ in self.plan.choice.wide)
 
-    def _like_image(self, restored: Restored) -> Kind:
-        pixels = self.entrance.leave(restored.pixels)
+    def _like_image(self, pixels: np.ndarray) -> Kind:
         if isinstance(self.image, Picture):
             return cast(Kind, self.image.with_colour(pixels, keep_type=not self.plan.settings.as_float))
         return cast(Kind, pixels)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..defaults import DEFECT_KINDS, GAP_RULES, IMPULSE_RULES
+from ..defaults import DEFECT_KINDS, EFFORTS, GAP_RULES, HIGH_EFFORT_PIXELS, IMPULSE_RULES, REMOVABLE
 from ..errors import InputError
 
 
@@ -25,6 +25,7 @@ class Settings:
     gaps: str | None = None
     remove: tuple[str, ...] = ()
     as_float: bool = False
+    effort: str | None = None
 
     @classmethod
     def asked(cls, penalty: str | None, refine: bool | None, remove: Iterable[str] | str, **others: Any) -> "Settings":
@@ -37,10 +38,20 @@ class Settings:
             **others,
         )
 
+    @property
+    def defects(self) -> list[str]:
+        """The kinds to remove that replace samples."""
+        return [kind for kind in self.remove if kind in DEFECT_KINDS]
+
+    def for_size(self, pixels: int) -> "Settings":
+        """Settle the effort for a file with so many pixels in all its frames. Without the network there is none."""
+        by_size = "high" if pixels <= HIGH_EFFORT_PIXELS else "normal"
+        return replace(self, effort=(self.effort or by_size) if self.refine else None)
+
     def as_options(self) -> str:
         """As the command line would say them, the penalty and the refinement always."""
         words = [f"--penalty {self.penalty}", "--refine" if self.refine else "--no-refine"]
-        for name in ("smoothing", "length_scale", "sigma", "impulses", "strength", "nodata", "gaps"):
+        for name in ("effort", "smoothing", "length_scale", "sigma", "impulses", "strength", "nodata", "gaps"):
             if getattr(self, name) != getattr(Settings, name):
                 words.append(f"--{name.replace('_', '-')} {getattr(self, name)}")
         words += [f"--remove {kind}" for kind in self.remove] + ["--float"] * self.as_float
@@ -48,10 +59,12 @@ class Settings:
 
     def __post_init__(self) -> None:
         for kind in self.remove:
-            if kind not in DEFECT_KINDS:
-                raise InputError(f"remove takes {', '.join(DEFECT_KINDS)}, not {kind!r}")
+            if kind not in REMOVABLE:
+                raise InputError(f"remove takes {', '.join(REMOVABLE)}, not {kind!r}")
         if self.impulses not in IMPULSE_RULES:
             raise InputError(f"impulses must be one of {', '.join(IMPULSE_RULES)}, not {self.impulses!r}")
+        if self.effort not in (None, *EFFORTS):
+            raise InputError(f"effort must be one of {', '.join(EFFORTS)}, not {self.effort!r}")
         if self.gaps not in (None, *GAP_RULES):
             raise InputError(f"gaps must be one of {', '.join(GAP_RULES)}, not {self.gaps!r}")
         for name in ("smoothing", "length_scale", "strength"):

@@ -12,11 +12,14 @@ from ..spline.gcv import Choice, choose_smoothing
 from ..spline.penalties import Penalty
 from ..spline.problem import Problem
 from .fitting import Smoother, find_cliffs, fit_plane
-from .patches import PATCH, patches_of
+from .patches import FEWEST_PATCHES, PATCH, patches_of
 from .plan import LEAST_SPARED, MOST_SMOOTHING, Plan, trusted_by_rule
+from .tiles import is_one_tile
 
 _SMOOTHING_SAMPLES = 9 * PATCH**2
 _TRUSTED_PIXELS = 55_000
+# The network hardly depends on lambda, so for a small picture the search takes this share of the patches.
+_FOR_THE_NETWORK = 0.4
 _TRIAL_ROUNDS = 3
 # Where lambda times the penalty's diagonal is below this, the spline interpolates.
 _LEAST_TIE = 0.003
@@ -35,7 +38,9 @@ _LEAST_VARIANCE = 0.9
 def cross_validate(plan: Plan, margin: int) -> Choice:
     canvas = plan.canvas
     enough = int(_TRUSTED_PIXELS / max(plan.noise.impulses.spared, LEAST_SPARED))
-    samples = patches_of(canvas, min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2]))
+    budget = min(enough, _SMOOTHING_SAMPLES // canvas.pixels.shape[2])
+    part = _FOR_THE_NETWORK if plan.settings.refine and is_one_tile(canvas.shape) else 1
+    samples = patches_of(canvas, round(part * budget), round(part * FEWEST_PATCHES))
     noise, penalty = plan.noise, plan.penalty(samples.values.shape[2:])
     least = _LEAST_TIE / max(penalty.diagonal, 1)
     guess = max(_usual_smoothing(noise, penalty), 3 * least)

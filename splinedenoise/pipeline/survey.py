@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from ..defects.interference import fine_part
 from ..noise.model import NoiseModel, Samples
+from ..noise.streaks import with_streaks
 from ..spline.gcv import Choice
 from .canvas import Canvas
 from .estimate import estimate_noise, estimate_plain_noise
@@ -19,7 +21,12 @@ _GUARD_PIXELS = 4 * PATCH**2
 def survey(canvas: Canvas, settings: Settings, margin: int = 0) -> Plan:
     """Estimate what the settings leave open. With a `margin`, the GCV curve is that wide, even for a given lambda."""
     noise = _find_noise(canvas, settings)
-    plan = Plan(with_offsets(canvas, noise, settings), settings, noise, Choice(1.0, ()))
+    return with_smoothing(Plan(with_offsets(canvas, noise, settings), settings, noise, Choice(1.0, ())), margin)
+
+
+def with_smoothing(plan: Plan, margin: int) -> Plan:
+    """Settle the plan's lambda for its noise."""
+    settings = plan.settings
     choice = cross_validate(plan, margin) if margin or not settings.smoothing else plan.choice
     if settings.smoothing:
         choice = replace(choice, smoothing=settings.smoothing, curve=())
@@ -36,6 +43,8 @@ def _find_noise(canvas: Canvas, settings: Settings) -> NoiseModel:
         noise = estimate_noise(samples, canvas.level, sigma)
     else:
         noise = estimate_plain_noise(samples, trusted_by_rule(samples, settings), canvas.level, sigma)
+    if "patterns" in settings.remove and sigma is None:
+        noise = with_streaks(noise, fine_part(samples), samples.inner)
     noise = replace(noise, variances=noise.variances * (canvas.pixels.shape[2] // len(noise.variances)))
     # The paper's criterion knows only white noise.
     return noise.whitened() if settings.impulses == "extremes" else noise

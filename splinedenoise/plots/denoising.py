@@ -7,7 +7,7 @@ import numpy as np
 
 from ..files import Image
 from ..results import Denoised
-from .drawing import draw_picture, new_figure
+from .drawing import draw_picture, new_figure, thumbnail
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,21 +15,24 @@ if TYPE_CHECKING:
 Curve = Sequence[tuple[float, float]]
 
 _KIND_COLOURS = {"spots": (255, 160, 0), "tracks": (255, 60, 200), "stripes": (0, 200, 255)}
+# Black and white in the picture of what was removed, in units of its RMS.
+_REMOVED_RANGE = 3
 
 
 def denoising_figure(noisy: Image, result: Denoised[Image], gcv: Curve, psnr: Curve) -> "Figure":
     variances = result.noise.variance if result.noise else ()
-    panels = 4 + any(variances)
+    panels = 5 + any(variances)
     figure = new_figure(4 * panels, 4.2)
     axes = figure.subplots(1, panels)
     shown = noisy.with_colour(result.image.colour)
     draw_picture(axes[0], noisy, "input", shown)
     _draw_replaced(axes[1], result)
     draw_picture(axes[2], shown, "result")
+    _draw_removed(axes[3], noisy, result)
     if gcv:
-        draw_curves(axes[3], gcv, psnr, result.smoothing)
+        draw_curves(axes[4], gcv, psnr, result.smoothing)
     if any(variances):
-        _draw_variances(axes[4], variances)
+        _draw_variances(axes[5], variances)
     return figure
 
 
@@ -44,6 +47,19 @@ def _draw_replaced(axes: Any, result: Denoised[Image]) -> None:
     draw_picture(axes, Image.from_array(marks), f"replaced ({result.replaced.mean():.1%})")
     if result.removed:
         axes.legend(fontsize=8, loc="lower left")
+
+
+def _draw_removed(axes: Any, noisy: Image, result: Denoised[Image]) -> None:
+    """Show the input less the result around mid-grey, without the replaced samples. It should look like noise alone."""
+    before, after, replaced = (
+        np.atleast_3d(thumbnail(image, 1200).colour) for image in (noisy, result.image, Image(result.replaced, None))
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        units = np.nan_to_num(np.subtract(before, after, dtype=float) * ~replaced) / (result.rms_change or 1)
+    shades = 127.5 + 127.5 * np.clip(units / _REMOVED_RANGE, -1, 1)
+    shades = shades if shades.shape[2] == 3 else shades.mean(axis=2)
+    title = f"removed (RMS {result.rms_change or 0:.3g})" + ", held back" * bool(result.held_back)
+    draw_picture(axes, Image.from_array(shades.astype(np.uint8)), title)
 
 
 def _draw_variances(axes: Any, variances: Sequence[Curve]) -> None:

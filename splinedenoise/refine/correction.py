@@ -1,55 +1,51 @@
-"""Applying the packaged networks to fitted splines."""
+"""Correcting fitted splines with a packaged network, within its limits."""
 
-from collections.abc import Sequence
-from functools import cache
-from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.likelihood import Fit
 from ..noise.model import NoiseModel
-from .blotches import blotches
-from .features import Description, describe
-from .light import added_light
-from .network import Weights, first_layer, later_layers
-from .waves import added_waves
+from ..sharing import shared
+from . import limits
+from .evidence import Evidence, Facts
+from .features import LIMIT, Scales, row_bands
+from .output import Output, run_network
+from .weights import Weights
 
-NETWORKS = {1: "grey", 3: "colour"}
 
+class Correction(NamedTuple):
+    """What the network makes of some planes, all shaped (channel, row, column).
 
-def refine_planes(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> np.ndarray:
-    """The refined planes: three channels together, any other number one by one.
-
-    `left` is the share of the noise's deviation that each sample still has, if other frames were averaged into it.
+    Attributes:
+        change: What to add to the splines.
+        trust: The probability that each sample is good, where the network has overruled the classical verdict too.
+        error: The scale of the error that it foresees.
+        exactness: How far each trusted sample is to stay as it is, from 0 to 1.
     """
-    together = len(fits) if len(fits) in NETWORKS else 1
-    planes = np.array([fit.spline for fit in fits])
-    for first in range(0, len(fits), together):
-        group = slice(first, first + together)
-        correction, seen = _correction(fits[group], noise[group], None if left is None else left[group])
-        # Wide grain has waves of its own.
-        if noise.spectrum.is_white:
-            weights, stray = packaged_weights(f"{NETWORKS[together]}-waves"), noise.impulses.stray
-            correction += added_waves(weights, fits[group], planes[group] + correction, seen, stray)
-        if not noise.is_cut_off:
-            # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
-            correction -= added_light(np.array([fit.trust for fit in fits[group]]) * correction, seen.sigma * seen.gate)
-        elif together == 3:
-            sigma = seen.mean_sigma / np.float32(noise.impulses.spared**0.5)
-            correction -= seen.gate * blotches(planes + correction, sigma)
-        planes[group] += correction
-    return planes
+
+    change: np.ndarray
+    trust: np.ndarray
+    error: np.ndarray
+    exactness: np.ndarray
 
 
-def _correction(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None) -> tuple[np.ndarray, Description]:
-    """The network's own, in the samples' units."""
-    weights, (height, width) = packaged_weights(NETWORKS[len(fits)]), fits[0].spline.shape
-    field, seen = describe(fits, noise, left)
-    field = first_layer(weights, field)
-    return seen.gate * seen.unit * later_layers(weights, field)[:, :height, :width], seen
+def correct(weights: Weights, seen: Evidence, facts: Facts, noise: NoiseModel) -> tuple[Correction, Scales]:
+    """Run a network on planes of any size."""
+    planes, scales = run_network(weights, seen, facts)
+    change, trust, error, exactness, kept = np.empty((5, *seen.spline.shape), np.float32)
 
+    def read(rows: slice) -> None:
+        part, own, band = seen[:, rows], scales.within(rows), np.s_[:, rows]
+        output = Output.read(planes[band], part, own.unit)
+        kept[band], error[band] = output.keep * output.excess, output.error
+        np.add(output.correction, kept[band], out=change[band])
+        # Where little is at stake, the network was not taught a verdict.
+        trust[band] = part.trust + (np.abs(part.residual) > LIMIT * own.unit) * (output.keep - part.trust)
+        exactness[band] = 1 if limits.is_too_narrow(seen) else limits.exactness(part, own, noise)
 
-@cache
-def packaged_weights(name: str) -> Weights:
-    with (resources.files(__package__) / "weights" / f"{name}.npz").open("rb") as file, np.load(file) as stored:
-        return {layer: stored[layer].astype(np.float32) for layer in stored}
+    shared(read, row_bands(seen.spline.shape))
+    overruled = np.unravel_index(np.flatnonzero((seen.trust < 0.5) & (np.abs(kept) > scales.unit)), kept.shape)
+    firmness = limits.firmness(seen, scales, noise, overruled)
+    change[overruled] -= firmness * kept[overruled]
+    trust[overruled] *= 1 - firmness
+    return Correction(change, trust, error, exactness), scales

@@ -1,152 +1,162 @@
-"""What the network sees, for training and for use alike.
+"""The features that the network reads, which `training/features.py` computes again in torch.
 
-Every feature ignores an offset and is counted in a `unit` that follows the local noise, as is the correction. So the
-network treats the dark and the bright parts of a frame alike, at any depth and in any units. Features are squashed, so
-that an edge thousands of units high cannot ring across calm ground.
+Every feature ignores an offset and is counted in a local `unit`, as is the correction. So the network treats the dark
+and the bright parts of a frame alike, at any depth and in any units. The unit follows the measured noise and also the
+local roughness, so that the network can remove noise that the estimate missed. Large values are companded, so that an
+edge thousands of units high cannot ring across calm ground.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..noise.likelihood import Fit
-from ..noise.model import NoiseModel
-from ..noise.windows import window_sum
+from ..noise.windows import framed, window_sum
+from ..sharing import shared
+from .evidence import BANDS, Evidence, Facts
 from .field import GROUP, Field
 
 # The network halves the resolution four times. So many pixels are also one group of its columns.
 BLOCK = 16
-# Each channel has five features at each pixel of a 2 x 2 block, and five for the block.
-_OF_A_CHANNEL = 5 * 4 + 5
-# The bands of the noise's spectrum that are shown for each channel, as fine and coarse, and for luma and for chroma.
-_FINE, _COARSE, _BANDS = 6, 2, (0, 2, 4, 7)
-# Features level off at this many units.
-_SQUASH = 20
-# The features of so many blocks stay in the cache while they are filled in.
-_BAND_BLOCKS = 4000
-# Where samples are missing, the spline errs by about this share of the picture's spread, whatever the noise.
-_ERROR_IN_GAPS = 0.15
-# The correction fades on trusted samples as the detail around them passes this many deviations of the noise.
-# It fades sooner where gaps make the unit larger than the noise, since the network errs by a share of the unit.
-_GATE_DEVIATIONS = 10
-# It stays open from this density of strays up, since some of those pass for trusted.
-_GATE_STRAYS = 1 / 30
+# Each channel has so many features at each pixel, and so many for a block of 2 x 2. All channels share the next many,
+# and the last many are the same all over a picture.
+_OF_A_PIXEL, _OF_A_BLOCK, _SHARED, _CONSTANT = 6, 5, 4, 6
+# The sides of the windows for the roughness, in blocks, and for the detail, in pixels.
+WINDOW = 7
+# The sides of the windows, in blocks, whose means show the spline's blotches.
+BLOTCH_WINDOWS = (5, 15)
+# Slopes are companded from so many units, and rejected residuals from so many. Trusted ones level off at the third.
+SLOPE_KNEE, REJECTED_KNEE, LIMIT = 8, 2, 4
+# Rows of about so many samples are worked on at a time, so that their planes stay in the cache.
+_BAND_SAMPLES = 50_000
+
+
+class Scales(NamedTuple):
+    """The `unit` at each pixel, and the `detail` at each sample, which is the mean square of the slopes around it."""
+
+    unit: np.ndarray
+    detail: np.ndarray
+
+    def within(self, rows: slice, columns: slice = slice(None)) -> "Scales":
+        """Cut out some rows and columns."""
+        return Scales(self.unit[rows, columns], self.detail[:, rows, columns])
 
 
 def feature_count(channels: int) -> int:
-    """After the channels' own come spectrum and skew."""
-    return _OF_A_CHANNEL * channels + len(_BANDS) * min(channels, 2) + 1
+    """Count the features of one block of 2 x 2 pixels, as the network was trained on them."""
+    return _own_count(channels) + len(BANDS) * min(channels, 2) + _SHARED + _CONSTANT
 
 
-@dataclass(frozen=True)
-class Description:
-    """The network's output is multiplied by `unit` (row, column) and `gate` (channel, row, column).
-
-    The gate closes on trusted samples as the noise vanishes, so that they stay as they are. `sigma` is the noise at
-    each sample, and `mean_sigma` its RMS over the channels.
-    """
-
-    unit: np.ndarray
-    gate: np.ndarray
-    sigma: np.ndarray
-    mean_sigma: np.ndarray
+def folded(first: np.ndarray, facts: Facts, channels: int) -> np.ndarray:
+    """Give the first layer for the features of `describe`, which leaves out those that are multiples of others."""
+    own, bands = _own_count(channels), np.minimum(facts.bands[: len(BANDS) * min(channels, 2)], 8)
+    taps = first.reshape(9, feature_count(channels), -1)
+    of_channels, of_bands, common, constant = np.split(taps.copy(), np.cumsum([own, len(bands), _SHARED]), axis=1)
+    # Each band is shown times the channels' mean strength of noise, and each constant times the first shared feature.
+    of_channels[:, own - _OF_A_BLOCK * channels :][:, :channels] += (bands @ of_bands)[:, None] / channels
+    common[:, 0] += np.array(constant_features(facts)) @ constant
+    return np.hstack([of_channels, common]).reshape(-1, first.shape[1])
 
 
-def describe(fits: Sequence[Fit], noise: NoiseModel, left: np.ndarray | None = None) -> tuple[Field, Description]:
-    """The features of each 2 x 2 block, padded to whole `BLOCK`s, and how to read the network's output.
-
-    `noise` has a channel for each of the fits. `left` is the share of its deviation that each sample still has.
-    """
-    height, width = fits[0].spline.shape
-    fits = [_padded(fit) for fit in fits]
-    deviations = _deviations(np.array([fit.spline for fit in fits]), noise)
-    photon = np.full((1, 1), max(noise.gain or 0, noise.quantum), np.float32)
-    if left is not None:
-        left = np.pad(left, [(0, 0), (0, -height % BLOCK), (0, -width % BLOCK)], "symmetric")
-        # In a mean of n frames, a photon has 1 / n of its height.
-        deviations, photon = deviations * left, photon * np.mean(left * left, axis=0)
-    sigma = np.sqrt(np.mean(deviations * deviations, axis=0))
-    least = np.hypot(_ERROR_IN_GAPS * noise.spread * noise.missing**0.5, max(noise.step, noise.quantum) / 4)
-    unit = np.broadcast_to(np.hypot(sigma, np.float32(least)), fits[0].spline.shape)
-    features, gates = [], np.empty((len(fits), height, width), np.float32)
-    for channel, (fit, deviation) in enumerate(zip(fits, deviations, strict=True)):
-        own, gate = _channel(fit, deviation, unit, noise)
-        features += own
-        gates[channel] = gate[:height, :width]
-
-    strength, powers = _block_mean(sigma / unit), (noise.spectrum.luma, noise.spectrum.chroma)[: len(fits)]
-    features += [strength * np.float32(power[band] ** 0.5 - 1) for power in powers for band in _BANDS]
-    field = _interleaved([*features, _block_mean(np.minimum(photon / unit, 4))])
-    sigmas = np.broadcast_to(deviations, (len(fits), *unit.shape))[:, :height, :width]
-    unit, sigma = (np.broadcast_to(plane, unit.shape)[:height, :width] for plane in (unit, sigma))
-    return field, Description(unit, gates, sigmas, sigma)
+def _own_count(channels: int) -> int:
+    return (4 * _OF_A_PIXEL + _OF_A_BLOCK) * channels
 
 
-def _interleaved(features: list[np.ndarray]) -> Field:
-    """The planes, levelled off, as the channels of a field."""
-    height, width = features[0].shape
-    field = Field(height, width, len(features))
-    for top in range(0, height, rows := max(_BAND_BLOCKS // width, 1)):
-        band = levelled_off(np.array([plane[top : top + rows] for plane in features], np.float32))
-        field.grouped[top : top + rows] = np.moveaxis(band.reshape(*band.shape[:2], -1, GROUP), 0, -1)
-    return field
+def constant_features(facts: Facts) -> list[float]:
+    """List the last features, which are the same all over a picture."""
+    depth = (min(max(math.log(facts.step / facts.spread + 1e-9), -9), -3) + 7) / 2
+    return [depth, 2 * facts.stray**0.5, 2 * facts.salted**0.5, 2 * facts.stated, 3 * facts.strength, 2 * facts.mosaic]
 
 
-def levelled_off(units: np.ndarray) -> np.ndarray:
-    root = np.square(units * np.float32(1 / _SQUASH))
-    root += 1
-    return np.divide(units, np.sqrt(root, out=root), out=root)
+def describe(seen: Evidence, facts: Facts) -> tuple[Field, Scales]:
+    """Compute the features of each block, and their scales. The sides must be whole `BLOCK`s."""
+    channels, height, width = seen.spline.shape
+    filled = seen.spline + seen.trusted
+    down, across = np.zeros_like(filled), np.zeros_like(filled)
+    np.subtract(filled[:, 1:], filled[:, :-1], out=down[:, :-1])
+    np.subtract(filled[..., 1:], filled[..., :-1], out=across[..., :-1])
+    slope = down * down + across * across
+    variance = np.square(seen.sigma).mean(axis=0) + np.float32(facts.least**2)
+    # A geometric mean is blind to a few huge steps, such as a lamp's edge.
+    roughness = np.exp(box_mean(np.log(_block_mean(slope.mean(axis=0) + variance)), WINDOW))
+    unit = np.sqrt(variance + (roughness / 16).repeat(2, axis=1).repeat(2, axis=0))
+    detail, level = box_mean(slope, WINDOW), _block_mean(seen.spline)
+    blotches = [level - box_mean(level, side) for side in BLOTCH_WINDOWS]
+    field = Field(height // 2, width // 2, _own_count(channels) + _SHARED)
+
+    def fill(rows: slice) -> None:
+        pixels, blocks = np.s_[:, rows], np.s_[:, rows.start // 2 : rows.stop // 2]
+        part, target = seen[pixels], field.grouped[blocks[1]]
+        band = np.empty((field.shape[2], len(target), width // 2), np.float32)
+        of_pixels, of_blocks = np.split(band, [4 * _OF_A_PIXEL * channels])
+        planes = _pixel_features(part, down[pixels], across[pixels], detail[pixels], 1 / unit[rows])
+        for corners, plane in zip(of_pixels.reshape(_OF_A_PIXEL, channels, 2, 2, *band.shape[1:]), planes, strict=True):
+            corners[:] = plane.reshape(channels, -1, 2, width // 2, 2).transpose(0, 2, 4, 1, 3)
+        others = _block_features(part.sigma, level[blocks], [plane[blocks] for plane in blotches], unit[rows], facts)
+        for feature, other in zip(of_blocks, others, strict=True):
+            feature[:] = other
+        target[:] = np.moveaxis(band.reshape(*band.shape[:2], -1, GROUP), 0, -1)
+
+    shared(fill, row_bands(seen.spline.shape))
+    return field, Scales(unit, detail)
 
 
-def _channel(fit: Fit, sigma: np.ndarray, unit: np.ndarray, noise: NoiseModel) -> tuple[list[np.ndarray], np.ndarray]:
-    u, per_unit = fit.spline, 1 / unit
-    down, across = np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:])
-    detail = window_sum(down * down + across * across, 7) / 49
-    contrast = np.sqrt(sigma * sigma + detail)
-    residual, doubt = fit.values - u, 1 - fit.trust
-    # A rejected sample may be right after all; an extreme one only if the detail around it reaches that far.
-    plausible = 1 - np.minimum(residual * residual / (9 * detail + 1e-20), ~fit.inner)
-    rejected = plausible * doubt * np.clip(residual, -4 * contrast, 4 * contrast)
-    planes = down, across, fit.trust * residual, contrast * doubt, rejected
-    counted = (np.multiply(plane, per_unit, dtype=np.float32) for plane in planes)
-    features = [plane[row::2, column::2] for plane in counted for row in (0, 1) for column in (0, 1)]
-    stray, spectrum = noise.impulses.stray + abs(noise.impulses.warm) / 4, noise.spectrum
-    fine, coarse = (((spectrum.luma[band] + 2 * spectrum.chroma[band]) / 3) ** 0.5 for band in (_FINE, _COARSE))
-    strength = _block_mean(~fit.exact * sigma * per_unit)
-    features += [strength, strength * fine, strength * coarse / 2, 2 * stray**0.5 * _block_mean(contrast * per_unit)]
-    # The blotches that differences between neighbours show only faintly.
-    features.append(detail_of(_block_mean(u), 5) / _block_mean(unit))
-    need = _GATE_DEVIATIONS * max(coarse, 1) * sigma / (contrast + 1e-12) * (sigma * per_unit)
-    gate = doubt + stray / _GATE_STRAYS + need
-    return features, np.minimum(gate, 1) * ~fit.exact
+def row_bands(shape: tuple[int, ...]) -> list[slice]:
+    """Cut planes of this shape into even numbers of rows that fit in the cache."""
+    channels, height, width = shape
+    rows = 2 * max(_BAND_SAMPLES // (2 * channels * width), 1)
+    return [slice(top, top + rows) for top in range(0, height, rows)]
 
 
-def _deviations(planes: np.ndarray, noise: NoiseModel) -> np.ndarray:
-    """The noise at each sample, from its neighbourhood's brightness, but not from that of a lamp beside it."""
-    own = noise.deviation(planes)
-    if own.shape != planes.shape:
-        return own
-    wide = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "edge")
-    return np.minimum(noise.deviation(window_sum(wide, 3)[:, 1:-1, 1:-1] / 9), 2 * own)
+def limited(units: np.ndarray) -> np.ndarray:
+    """Level the values off at `LIMIT`."""
+    return LIMIT * np.tanh(units * np.float32(1 / LIMIT))
 
 
-def _padded(fit: Fit) -> Fit:
-    """Mirrored out to whole `BLOCK`s, but without the residuals: mirrored noise would pass for a pattern."""
-    padding = [(0, -length % BLOCK) for length in fit.spline.shape]
-    if not np.any(padding):
-        return fit
-    wide, (height, width) = fit.map(lambda plane: np.pad(plane, padding, "symmetric")), fit.spline.shape
-    wide.values[height:], wide.values[:, width:] = wide.spline[height:], wide.spline[:, width:]
-    return wide
+def _pixel_features(
+    seen: Evidence, down: np.ndarray, across: np.ndarray, detail: np.ndarray, per_unit: np.ndarray
+) -> list[np.ndarray]:
+    doubt, side = 1 - seen.trust, seen.side.astype(np.float32)
+    # A rejected extreme is shown only if the detail around it reaches that far. The rest is salt and pepper.
+    plausible = 1 - np.minimum(np.square(seen.residual) / (9 * detail + np.float32(1e-20)), np.abs(side))
+    return [
+        _companded(down, per_unit, SLOPE_KNEE),
+        _companded(across, per_unit, SLOPE_KNEE),
+        limited(seen.trusted * per_unit),
+        doubt,
+        doubt * plausible * _companded(seen.residual, per_unit, REJECTED_KNEE),
+        side * np.maximum(seen.trust, plausible),
+    ]
 
 
-def detail_of(plane: np.ndarray, side: int) -> np.ndarray:
-    """What a mean over `side` samples each way lacks. The border is mirrored."""
+def _block_features(
+    sigma: np.ndarray, level: np.ndarray, blotches: list[np.ndarray], unit: np.ndarray, facts: Facts
+) -> list[np.ndarray | float]:
+    strength, per_unit = _block_mean(sigma / unit), 1 / _block_mean(unit)
+    near_ends = [facts.clipped * np.exp((gap * per_unit / -3).clip(-80, 0)) for gap in (level, 1 - level)]
+    of_channels = [strength, *(_companded(plane, per_unit, SLOPE_KNEE) for plane in blotches), *near_ends]
+    return [
+        *(plane for planes in of_channels for plane in planes),
+        1.0,
+        1 - np.log(facts.spread * per_unit) / 3,
+        *((height * per_unit).clip(0, 4) for height in (facts.step, facts.photon)),
+    ]
+
+
+def _companded(values: np.ndarray, per_unit: np.ndarray, knee: float) -> np.ndarray:
+    """Give `knee * asinh(units / knee)` through a logarithm, which numpy takes many times faster."""
+    x = np.abs(values)
+    x *= per_unit * np.float32(1 / knee)
+    x += np.sqrt(x * x + 1)
+    return np.copysign(knee * np.log(x), values)
+
+
+def box_mean(planes: np.ndarray, side: int) -> np.ndarray:
+    """Take the mean over `side` samples each way, with the border repeated."""
     reach = side // 2
-    return plane - window_sum(np.pad(plane, reach, "symmetric"), side)[reach:-reach, reach:-reach] / side**2
+    return window_sum(framed(planes, reach), side)[..., reach:-reach, reach:-reach] * np.float32(1 / side**2)
 
 
-def _block_mean(plane: np.ndarray) -> np.ndarray:
-    pairs = plane[::2] + plane[1::2]
-    return (pairs[:, ::2] + pairs[:, 1::2]) / 4
+def _block_mean(planes: np.ndarray) -> np.ndarray:
+    pairs = planes[..., ::2, :] + planes[..., 1::2, :]
+    return (pairs[..., ::2] + pairs[..., 1::2]) / 4

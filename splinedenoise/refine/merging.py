@@ -11,7 +11,7 @@ import numpy as np
 
 from ..noise.windows import window_mean
 from .drift import STILL, Drift, shifted
-from .light import added_light
+from .flux import added_light
 
 # The strongest link, which averages about a dozen frames.
 _STRONGEST = 9

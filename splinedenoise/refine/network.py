@@ -1,46 +1,40 @@
 """The network's forward pass: a four-level U-Net of 3 x 3 convolutions and ReLU, as float32 matrix products.
 
+The levels hold residual blocks without biases, as in DRUNet (Zhang and others, 2021, arXiv:2008.13751).
 Each weight matrix is shaped (inputs, outputs), with its inputs in the order of row, column and channel.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..sharing import shared
 from .convolution import adding, convolve, rectifying
 from .field import GROUP, Field
+from .weights import Weights
 
-Weights = Mapping[str, np.ndarray]
-
-# The residual blocks at each level, on the way down and again on the way up. The last level is passed once.
-BLOCKS = (2, 1, 1, 1)
+LEVELS = 4
 # From one level to the next, about so many coarse pixels are mixed at a time.
 _STRIP_PIXELS = 1000
 
 
-def forward(weights: Weights, features: Field) -> np.ndarray:
-    """The correction (channel, row, column) at twice the features' resolution."""
-    return later_layers(weights, first_layer(weights, features))
-
-
-def first_layer(weights: Weights, features: Field) -> Field:
-    """After this the features can be freed, which are the largest field of all."""
-    return convolve(features, weights["first"])
+def block_count(weights: Weights, level: int) -> int:
+    """Count the residual blocks that a level has on the way down, and again on the way up unless it is the last."""
+    return sum(name.startswith(f"down{level}_") for name in weights) // 2
 
 
 def later_layers(weights: Weights, x: Field) -> np.ndarray:
-    """These work in x's own memory."""
+    """Compute the output planes, at twice the resolution of the first layer's field, in that field's own memory."""
 
     def blocks(x: Field, stage: str, level: int) -> None:
         hidden = Field(*x.shape)
-        for index in range(BLOCKS[level]):
+        for index in range(block_count(weights, level)):
             convolve(x, weights[f"{stage}{level}_{index}a"], hidden, rectifying)
             convolve(hidden, weights[f"{stage}{level}_{index}b"], x, adding)
 
     def descend(x: Field, level: int) -> Field:
         blocks(x, "down", level)
-        if level + 1 < len(BLOCKS):
+        if level + 1 < LEVELS:
             _grow(descend(_shrink(x, weights[f"shrink{level}"]), level + 1), weights[f"grow{level}"], x)
             blocks(x, "up", level)
         return x

@@ -5,7 +5,6 @@ perceptron says how much of each of the two to add. The rest, which is all of a 
 round, in windows that lie between the first, starts from that better picture where the first has found much.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -13,13 +12,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..noise.likelihood import Fit
+from ..noise.model import NoiseModel
 from ..noise.windows import cell_sum
 from ..sharing import shared
-from .features import Description, detail_of, levelled_off
-from .network import Weights
+from .evidence import Evidence
+from .features import box_mean
+from .weights import Weights
 
 HOP, SIDE = 16, 32
+# They pay where at least this share of the samples is missing, and the noise is under this share of the spread.
+_FEW_MISSING, _LIGHT_NOISE = 0.05, 0.1
 # Its square sums to 1 over the windows that overlap.
 TAPER = np.outer(*[np.sin(np.pi * (np.arange(SIDE, dtype=np.float32) + 0.5) / SIDE)] * 2)
 FEATURES = 11
@@ -29,6 +31,8 @@ _DOWN = np.roll(np.eye(SIDE, dtype=np.float32), 1, axis=0) + np.roll(np.eye(SIDE
 _ACROSS = _DOWN[: HOP + 1, : HOP + 1] * np.r_[2, np.ones(HOP - 1), 2].astype(np.float32)
 # Detail is what a mean over so many pixels each way lacks, so a smooth slope has none.
 _DETAIL_WINDOW = 9
+# Detail and residuals level off at so many units.
+_GREATEST = 20
 # A wave counts from these multiples of the noise's power, in the picture or in the samples.
 _IN_PICTURE, _IN_SAMPLES = 0.2, 5
 # Where samples are missing, this share of the detail's power counts as noise.
@@ -62,14 +66,16 @@ class Windows:
         return self.worth > 0
 
     @classmethod
-    def of(cls, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float, shift: int = 0) -> "Windows":
+    def of(cls, seen: Evidence, change: np.ndarray, unit: np.ndarray, stray: float, shift: int = 0) -> "Windows":
         """Of the channels' mean, since texture is mostly one of brightness."""
-        share = 1 / len(fits)
-        picture, trust = planes.sum(axis=0) * share, np.mean([fit.trust for fit in fits], axis=0)
-        residual = sum(fit.trust * (fit.values - plane) for fit, plane in zip(fits, planes, strict=True)) * share
-        detail, residual = (levelled_off(part / seen.unit) for part in (detail_of(picture, _DETAIL_WINDOW), residual))
+        share = 1 / len(change)
+        picture, residual, trust, variance = (
+            planes.sum(axis=0) * share
+            for planes in (seen.spline + change, seen.removed(change), seen.trust, np.square(seen.sigma))
+        )
+        detail, residual = (_levelled(part / unit) for part in (picture - box_mean(picture, _DETAIL_WINDOW), residual))
         detail, residual, trust, variance = (
-            _mirrored(field, shift) for field in (detail, residual, trust, np.square(seen.mean_sigma / seen.unit))
+            _mirrored(field, shift) for field in (detail, residual, trust, variance / np.square(unit))
         )
         kept = np.maximum(_window_means(trust), 1 / SIDE)
         stated, left = _window_means(variance) * share / kept, _window_means(residual * residual) / kept**2
@@ -119,14 +125,18 @@ class Waves:
         return cls(detail.shape, at, features, parts)
 
 
-def added_waves(
-    weights: Weights, fits: Sequence[Fit], planes: np.ndarray, seen: Description, stray: float
-) -> np.ndarray:
-    """What both rounds add to the refined `planes`."""
-    (height, width), scale = planes.shape[1:], seen.gate * seen.unit
-    first = restored_waves(weights, Windows.of(fits, planes, seen, stray))[:height, :width]
-    windows = Windows.of(fits, planes + scale * first, seen, stray, _SHIFT).where_found(first)
-    return scale * (first + restored_waves(weights, windows)[_SHIFT:, _SHIFT:][:height, :width])
+def waves_help(noise: NoiseModel, effort: str | None) -> bool:
+    """Say whether the waves are worth their time. Wide grain has waves of its own."""
+    is_light = noise.spectrum.is_white and noise.sigma < _LIGHT_NOISE * noise.spread
+    return effort == "normal" and is_light and noise.missing > _FEW_MISSING
+
+
+def added_waves(weights: Weights, seen: Evidence, change: np.ndarray, unit: np.ndarray, stray: float) -> np.ndarray:
+    """Give what both rounds add to the network's `change`."""
+    height, width = unit.shape
+    first = restored_waves(weights, Windows.of(seen, change, unit, stray))[:height, :width]
+    windows = Windows.of(seen, change + unit * first, unit, stray, _SHIFT).where_found(first)
+    return unit * (first + restored_waves(weights, windows)[_SHIFT:, _SHIFT:][:height, :width])
 
 
 def restored_waves(weights: Weights, windows: Windows) -> np.ndarray:
@@ -164,6 +174,10 @@ def _mirrored(field: np.ndarray, shift: int) -> np.ndarray:
 def _window_means(field: np.ndarray) -> np.ndarray:
     cells = cell_sum(field, HOP)
     return (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / SIDE**2
+
+
+def _levelled(units: np.ndarray) -> np.ndarray:
+    return units / np.sqrt(1 + np.square(units * np.float32(1 / _GREATEST)))
 
 
 def _faded(ratio: np.ndarray) -> np.ndarray:

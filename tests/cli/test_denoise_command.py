@@ -28,7 +28,8 @@ def here(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "options", "summary"),
     [
-        ([], {}, "mixed spline + refinement, lambda"),
+        ([], {}, "mixed spline + refinement at high effort, lambda"),
+        (["--effort", "normal"], {"effort": "normal"}, "at normal effort"),
         (["--no-refine"], {"penalty": "mixed"}, "mixed spline, lambda"),
         (
             ["--penalty", "gradient", "--refine"],

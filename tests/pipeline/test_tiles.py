@@ -2,32 +2,49 @@
 
 import numpy as np
 import pytest
-from pictures import CAMERA, CHELSEA, corrupt
+from pictures import CAMERA, CHELSEA, corrupt, rms
 
 from splinedenoise import denoise
 from splinedenoise.pipeline import tiles
 
 
-@pytest.mark.parametrize(
-    ("clean", "sigma", "pepper", "options"),
-    [
-        (CAMERA[:397, 100:501], 25, 0.15, {}),
-        (CAMERA[:397, 100:501], 80, 0.4, {"penalty": "biharmonic"}),
-        (CAMERA[:397, 100:501], 0, 0.47, {"penalty": "mixed"}),
-        (CAMERA[:397, 100:501], 10, 0.02, {}),
-        (CHELSEA[:250, :330], 5, 0, {}),
-        (CHELSEA[:250, :330], 50, 0.2, {}),
-    ],
-)
-def test_tiled_and_whole_results_differ_by_a_level_or_with_the_network_two(monkeypatch, clean, sigma, pepper, options):
-    noisy = corrupt(clean, sigma, pepper)
-    whole = denoise(noisy, **options)
+def whole_and_tiled(monkeypatch, noisy, **options):
+    whole, calls = denoise(noisy, **options), []
     monkeypatch.setattr(tiles, "CORE", 210)
-    calls = []
     tiled = denoise(noisy, progress=lambda *counts: calls.append(counts), **options)
     assert calls == [(1, 4), (2, 4), (3, 4), (4, 4)]
     assert tiled.smoothing == whole.smoothing
-    assert np.abs(tiled.image.astype(int) - whole.image).max() <= (2 if whole.refined else 1)
+    return whole.image.astype(float), tiled.image.astype(float)
+
+
+@pytest.mark.parametrize(("sigma", "pepper", "penalty"), [(80, 0.4, "biharmonic"), (0, 0.47, "mixed")])
+def test_tiled_and_whole_splines_differ_by_a_level(monkeypatch, sigma, pepper, penalty):
+    whole, tiled = whole_and_tiled(monkeypatch, corrupt(CAMERA[:397, 100:501], sigma, pepper), penalty=penalty)
+    assert np.abs(tiled - whole).max() <= 1
+
+
+@pytest.mark.parametrize("effort", ["normal", "high"])
+@pytest.mark.parametrize(
+    ("clean", "sigma", "pepper"),
+    [(CAMERA[:397, 100:501], 25, 0.15), (CAMERA[:397, 100:501], 10, 0.02), (CHELSEA[:250, :330], 50, 0.2)],
+)
+def test_the_networks_tiles_are_as_good_as_the_whole_and_show_no_seam(monkeypatch, clean, sigma, pepper, effort):
+    whole, tiled = whole_and_tiled(monkeypatch, corrupt(clean, sigma, pepper), effort=effort, as_float=True)
+    assert rms(tiled - clean) < 1.005 * rms(whole - clean)
+    assert rms(tiled - whole) < 0.1 * rms(whole - clean)
+    # A seam would be a step in their difference that runs along a line.
+    for axis in (0, 1):
+        assert np.abs(np.diff(tiled - whole, axis=axis).mean(axis=1 - axis)).max() < 0.35
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_tiles_that_disagree_fade_into_each_other(dtype):
+    whole = np.zeros((128, 128, 1), dtype)
+    for tile, level in zip(tiles.cut_tiles((128, 128), 32, None, 64), (0, 32, 64, 96), strict=True):
+        tiles.fade_in(whole, tile, np.full_like(whole[tile.widened(16).core], level), 16)
+    np.testing.assert_array_equal(whole[::127, ::127, 0], [[0, 32], [64, 96]])
+    np.testing.assert_allclose(whole[0, :, 0], np.interp(np.arange(128) + 0.5, [48, 80], [0, 32]), atol=0.5)
+    np.testing.assert_allclose(whole[:, 0, 0], np.interp(np.arange(128) + 0.5, [48, 80], [0, 64]), atol=0.5)
 
 
 @pytest.mark.parametrize(

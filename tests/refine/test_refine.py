@@ -1,5 +1,7 @@
 """The network's forward pass and what the refinement adds."""
 
+import io
+
 import numpy as np
 import pytest
 from pictures import COLOUR, GREY, PENALTIES, ROOT, corrupt, decibels
@@ -7,10 +9,11 @@ from scipy import ndimage
 
 from splinedenoise import denoise
 from splinedenoise.refine.convolution import convolve
-from splinedenoise.refine.correction import NETWORKS, packaged_weights
-from splinedenoise.refine.features import feature_count
+from splinedenoise.refine.evidence import Facts
+from splinedenoise.refine.features import constant_features, feature_count, folded
 from splinedenoise.refine.field import Field
-from splinedenoise.refine.network import forward
+from splinedenoise.refine.network import later_layers
+from splinedenoise.refine.weights import load_weights, packaged_weights, save_weights
 from splinedenoise.sharing import on_threads
 
 
@@ -19,9 +22,11 @@ def plain_convolution(x, kernel):
     return sum(padded[i : i + x.shape[0], j : j + x.shape[1]] @ taps[i, j] for i in range(3) for j in range(3))
 
 
-def plain_forward(weights, features):
-    def block(x, name):
-        return x + plain_convolution(plain_convolution(x, weights[name + "a"]).clip(0), weights[name + "b"])
+def plain_later_layers(weights, top):
+    def block(x, stage):
+        for name in sorted(name[:-1] for name in weights if name.startswith(stage) and name.endswith("a")):
+            x = x + plain_convolution(plain_convolution(x, weights[name + "a"]).clip(0), weights[name + "b"])
+        return x
 
     def shrink(x, name):
         return np.dstack([x[i::2, j::2] for i in (0, 1) for j in (0, 1)]) @ weights[name]
@@ -32,12 +37,12 @@ def plain_forward(weights, features):
             result[k // 2 :: 2, k % 2 :: 2] = part
         return result
 
-    top = block(block(plain_convolution(features, weights["first"]), "down0_0"), "down0_1")
-    middle = block(shrink(top, "shrink0"), "down1_0")
-    low = block(shrink(middle, "shrink1"), "down2_0")
-    low = block(low + spread(block(shrink(low, "shrink2"), "down3_0") @ weights["grow2"]), "up2_0")
-    middle = block(middle + spread(low @ weights["grow1"]), "up1_0")
-    top = block(block(top + spread(middle @ weights["grow0"]), "up0_0"), "up0_1")
+    top = block(top, "down0")
+    middle = block(shrink(top, "shrink0"), "down1")
+    low = block(shrink(middle, "shrink1"), "down2")
+    low = block(low + spread(block(shrink(low, "shrink2"), "down3") @ weights["grow2"]), "up2")
+    middle = block(middle + spread(low @ weights["grow1"]), "up1")
+    top = block(top + spread(middle @ weights["grow0"]), "up0")
     return np.moveaxis(spread(plain_convolution(top, weights["last"])), -1, 0)
 
 
@@ -52,17 +57,46 @@ def test_strips_match_a_plain_convolution(shape):
         np.testing.assert_array_equal(convolve(Field.of(x), kernel).plain(), alone)
 
 
-@pytest.mark.parametrize(("channels", "name"), NETWORKS.items())
+@pytest.mark.parametrize("name", ["grey-normal", "colour-normal", "grey-high", "colour-high"])
 @pytest.mark.parametrize("shape", [(8, 8), (16, 24), (40, 136)])
-def test_forward_pass_matches_a_plain_one(channels, name, shape):
-    features = np.random.default_rng(1).standard_normal((*shape, feature_count(channels)), np.float32)
-    expected = plain_forward(packaged_weights(name), features)
-    got = forward(packaged_weights(name), Field.of(features))
-    np.testing.assert_allclose(got, expected, atol=1e-4 * np.abs(expected).max())
+def test_forward_pass_matches_a_plain_one(name, shape):
+    weights = packaged_weights(name)
+    x = np.random.default_rng(1).standard_normal((*shape, weights["first"].shape[1]), np.float32)
+    expected = plain_later_layers(weights, x)
+    np.testing.assert_allclose(later_layers(weights, Field.of(x)), expected, atol=2e-4 * np.abs(expected).max())
 
 
-def test_weights_fit_in_eight_megabytes():
-    assert 0 < sum(path.stat().st_size for path in (ROOT / "splinedenoise/refine/weights").iterdir()) <= 8_000_000
+@pytest.mark.parametrize(("channels", "bands"), [(1, 4), (3, 8)])
+def test_the_folded_first_layer_gives_what_all_features_would(channels, bands):
+    rng = np.random.default_rng(2)
+    facts = Facts(0.1, 0.5, 0.004, 0, 0.02, 0.3, True, True, 0.4, False, tuple(rng.random(8)))
+    own, common = rng.random((6, 7, 29 * channels)), np.dstack([np.ones((6, 7)), rng.random((6, 7, 3))])
+    strength = own[..., 24 * channels : 25 * channels].mean(axis=2, keepdims=True)
+    every = np.dstack([own, strength * facts.bands[:bands], common, common[..., :1] * constant_features(facts)])
+    first = rng.standard_normal((9 * feature_count(channels), 5))
+    got = plain_convolution(np.dstack([own, common]), folded(first, facts, channels))
+    np.testing.assert_allclose(got, plain_convolution(every, first), atol=1e-9)
+
+
+def test_weights_fit_in_22_megabytes():
+    assert 0 < sum(path.stat().st_size for path in (ROOT / "splinedenoise/refine/networks").iterdir()) <= 22_000_000
+
+
+def test_stored_weights_err_by_half_a_step_of_each_output():
+    matrix, file = np.random.default_rng(3).standard_normal((50, 4)) * [1, 1e-3, 0, 30], io.BytesIO()
+    save_weights(file, {"first": matrix, "shrink0": matrix})
+    file.seek(0)
+    loaded = load_weights(file)
+    assert list(loaded) == ["first", "shrink0"]
+    np.testing.assert_array_equal(loaded["first"], matrix.astype(np.float16))
+    assert (np.abs(loaded["shrink0"] - matrix) <= np.abs(matrix).max(axis=0) / 253).all()
+
+
+@pytest.mark.parametrize("clean", [GREY, COLOUR], ids=["grey", "colour"])
+def test_high_effort_is_better_than_normal(clean):
+    noisy = corrupt(clean, 25, 0.15)
+    normal, high = (decibels(clean, denoise(noisy, effort=effort).image) for effort in ("normal", "high"))
+    assert normal < high < normal + 1
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)

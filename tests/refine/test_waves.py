@@ -5,8 +5,9 @@ import pytest
 from pictures import corrupt, rms
 
 from splinedenoise import denoise
-from splinedenoise.refine import correction, waves
-from splinedenoise.refine.correction import packaged_weights
+from splinedenoise.pipeline import refining
+from splinedenoise.refine import waves
+from splinedenoise.refine.weights import packaged_weights
 from splinedenoise.sharing import on_threads
 
 
@@ -43,14 +44,14 @@ def test_noise_alone_gives_next_to_no_waves(name):
 
 
 @pytest.mark.parametrize("channels", [1, 3])
-def test_a_faint_lattice_comes_out_better_than_from_the_network_alone(monkeypatch, channels):
+def test_a_weave_among_impulses_comes_out_better_than_from_the_network_alone(monkeypatch, channels):
     rows, columns = np.mgrid[:160, :160]
-    lattice = sum(np.cos(1.3 * (rows * np.sin(turn) + columns * np.cos(turn))) for turn in (0.3, 1.35, 2.4))
-    clean = np.dstack([128 + 7 / channels**0.5 * lattice * (columns > 64)] * channels)
-    noisy = corrupt(clean, 15, 0.1)
-    error = rms(denoise(noisy).image - clean)
-    monkeypatch.setattr(correction, "added_waves", lambda *_: 0)
-    assert error < 0.96 * rms(denoise(noisy).image - clean)
+    lattice = sum(np.cos(1.9 * (rows * np.sin(turn) + columns * np.cos(turn))) for turn in (0.3, 1.35, 2.4))
+    clean = np.dstack([80 + columns / 2 + 15 * lattice * (columns > 64)] * channels)
+    noisy = corrupt(clean, 3, 0.3)
+    error = rms(denoise(noisy, effort="normal").image - clean)
+    monkeypatch.setattr(refining, "added_waves", lambda *_: 0)
+    assert error < 0.96 * rms(denoise(noisy, effort="normal").image - clean)
 
 
 def test_a_second_round_is_spent_only_where_the_first_found_much():

@@ -1,5 +1,6 @@
 """A stack that is one array."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -33,7 +34,7 @@ def denoise_array_stack(
         return replace(given, image=frames[index], mask=masks[index], alpha=alphas[index])
 
     image = np.empty(array.shape, np.float32 if settings.as_float else array.dtype)
-    replaced, removed = np.empty(array.shape, bool), {kind: np.empty(array.shape, bool) for kind in settings.remove}
+    replaced, removed = np.empty(array.shape, bool), {kind: np.empty(array.shape, bool) for kind in settings.defects}
     gaps, results = 0, []
     for index, (_, result) in enumerate(denoise_stack(read, range(len(frames)), settings, threads)):
         wholes, parts = (image, replaced, *removed.values()), (result.image, result.replaced, *result.removed.values())
@@ -43,7 +44,10 @@ def denoise_array_stack(
         results.append(replace(result, image=image, replaced=replaced, removed=removed))
         if progress:
             progress(index + 1, len(frames))
-    return replace(max(results, key=lambda result: result.frame_weight or 0), gaps=gaps)
+    change = math.hypot(*(result.rms_change or 0 for result in results)) / len(results) ** 0.5
+    reason = next((result.held_back for result in results if result.held_back), None)
+    typical = max(results, key=lambda result: result.frame_weight or 0)
+    return replace(typical, gaps=gaps, rms_change=change, held_back=reason)
 
 
 def _for_each_frame(flags: np.ndarray | None, shape: tuple[int, ...], axis: int) -> list[np.ndarray | None]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...results import Kind
-from ..canvas import Canvas, is_grey
+from ..canvas import Canvas, Window, is_grey
+from ..checking import tested_patches
 from ..entrance import Entrance, Given
+from ..patches import PATCH, spread_windows
 from ..settings import Settings
 
 # The noise is judged from so many frames, or from as few as the second where they would exceed so many samples.
@@ -66,6 +68,18 @@ class Frames(Generic[Kind]):
         height = self.canvas.shape[0] // self.surveyed
         first, last, _ = rows.indices(height)
         return [np.s_[top + first : top + last, :] for top in range(0, self.canvas.shape[0], height)]
+
+    def tested_windows(self) -> list[Window]:
+        """Choose patches for the residual test from all through the sample, none of which spans two frames."""
+        frames = self.surveyed_windows(slice(None))
+        count = tested_patches(self.canvas.shape) / len(frames)
+        windows = []
+        for number, (rows, _) in enumerate(frames):
+            spread = spread_windows(self.canvas.cut(rows), PATCH, count * len(frames))
+            for at in range(round(number * count), round((number + 1) * count)):
+                down, across = spread[at % len(spread)]
+                windows.append((slice(rows.start + down.start, rows.start + down.stop), across))
+        return windows
 
     @property
     def canvas(self) -> Canvas:

@@ -12,7 +12,7 @@ from ...spline.penalties import Penalty
 from ...spline.problem import Problem
 from ..entrance import Entrance
 from ..plan import Plan
-from ..removal import with_offsets
+from ..removal import with_interference, with_offsets
 
 # Gaps keep this share of the mean weight, tied to the frame's own spline, so that the fast solver serves everywhere.
 GAP_WEIGHT = 2e-3
@@ -67,4 +67,5 @@ class StackPlan:
         return Problem(values, weights, self.penalty(values.shape), start=fit.spline, grain=grain if noise else None)
 
     def for_frame(self, entrance: Entrance) -> Plan:
-        return replace(self.plan, canvas=with_offsets(entrance.canvas, self.plan.noise, self.plan.settings))
+        canvas = with_interference(entrance.canvas, self.plan.settings)
+        return replace(self.plan, canvas=with_offsets(canvas, self.plan.noise, self.plan.settings))

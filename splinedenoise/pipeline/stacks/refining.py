@@ -1,18 +1,21 @@
 """The refinement of a stack: each frame is averaged with its neighbours where they agree, and then refined as usual."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...noise.likelihood import Fit
+from ...noise.model import Samples
 from ...noise.windows import window_mean
 from ...refine.drift import STILL, Drift, find_drift, shifted
 from ...refine.merging import Chains, link, steadied
 from ...spline.problem import Problem
 from ..fitting import find_cliffs
-from ..restoring import refined
-from ..tiles import cut_tiles
+from ..plan import Plan
+from ..refining import refined
+from ..tiles import FADE, cut_tiles, fade_in
 from .layers import held, wide_gaps
 from .plan import SCARCEST, StackPlan
 
@@ -117,16 +120,24 @@ def without_flicker(before: np.ndarray, own: np.ndarray, after: np.ndarray, stac
 
 def refine_frame(merged: Merged, own: Fit, spline: np.ndarray, stack: StackPlan) -> np.ndarray:
     """One frame's planes, tile by tile."""
-    planes = held(spline.shape)
+    planes, plan = held(spline.shape), _after_merging(stack.plan, merged.trust)
     for tile in cut_tiles((spline.shape[1], spline.shape[2]), stack.plan.reach, None):
         window = np.s_[:, *tile.window]
-        part = _refine_window(Merged(*(field[window] for field in merged)), own[window], spline[window], stack)
-        planes[:, *tile.core] = part[:, *tile.inside]
+        part = _refine_window(Merged(*(field[window] for field in merged)), own[window], spline[window], plan)
+        fade_in(np.moveaxis(planes, 0, -1), tile, np.moveaxis(part, 0, -1)[tile.widened(FADE).inside], FADE)
     return planes
 
 
-def _refine_window(merged: Merged, own: Fit, spline: np.ndarray, stack: StackPlan) -> np.ndarray:
-    plan, fits = stack.plan, []
+def _after_merging(plan: Plan, trust: np.ndarray) -> Plan:
+    """Tell the network of only as much salt and pepper as the other frames have not made up for."""
+    found = plan.noise.impulses
+    left = min((1 - float(trust.mean())) / max(1 - found.spared, 1e-9), 1)
+    impulses = replace(found, pepper=left * found.pepper, salt=left * found.salt)
+    return replace(plan, noise=replace(plan.noise, impulses=impulses))
+
+
+def _refine_window(merged: Merged, own: Fit, spline: np.ndarray, plan: Plan) -> np.ndarray:
+    fits = []
     is_void = wide_gaps(merged.trust)
     # The rest of an untrusted sample's value may still be right, and the network is shown it.
     values = np.where(is_void, spline, np.where(merged.trust < 0.01, own.values, merged.values))
@@ -138,5 +149,6 @@ def _refine_window(merged: Merged, own: Fit, spline: np.ndarray, stack: StackPla
             z, smooth.weights(weight) / np.square(merged.left[channel]), smooth.penalty, None, spline[channel], cliffs
         )
         u = problem.solve(smooth.smoothing, 4 * smooth.tolerance).reshape(z.shape).astype(np.float32)
-        fits.append(Fit(u, z, weight, own.exact[channel], own.inner[channel]))
-    return refined(fits, plan, merged.left)
+        # A sample that other frames have lent is worth less to the network than its weight in the spline says.
+        fits.append(Fit(u, z, weight * weight, own.exact[channel], own.inner[channel]))
+    return refined(Samples(values, own.inner | (trust > 0.01)), fits, plan, merged.left)[0]

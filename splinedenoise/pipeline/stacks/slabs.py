@@ -181,7 +181,7 @@ class Slabs(Generic[Kind]):
         unrest = frame.layer.unrest(stack.plan.noise)
         if unrest and stack.unrest and stack.plan.noise.sigma and not 1 / _UNLIKE < unrest / stack.unrest < _UNLIKE:
             warnings.warn("frames with noise unlike the rest of the stack were denoised by themselves", stacklevel=1)
-            return by_itself(frame.given, stack.plan.settings, 1)
+            return by_itself(frame.given, self._frames.settings, 1)
         np.copyto(planes, own.values, where=own.exact)
         run = Run(frame.given.image, frame.entrance, replace(frame.plan, choice=stack.choice))
         restored = Restored.of(frame.plan, planes, frame.layer.labels)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...spline.frames import choose_coupling, stiffest
 from ...spline.gcv import choose_smoothing
+from ..checking import checked_survey
+from ..removal import with_interference
 from ..smoothing import variance_bounds, working_values
-from ..survey import survey
 from .frames import Frames
 from .plan import Slack, StackPlan
 from .stuck import find_stuck
@@ -22,7 +23,8 @@ _CALM, _INDEPENDENT = 0.25, 0.8
 
 def survey_stack(frames: Frames[Any], margin: int = 0) -> StackPlan:
     """`margin` is the width of the GCV curve, as in `survey`."""
-    plan = survey(frames.canvas, frames.settings)
+    canvas = with_interference(frames.canvas, frames.settings, frames.surveyed)
+    plan, _ = checked_survey(canvas, frames.settings, windows=frames.tested_windows())
     stack = StackPlan(plan, find_stuck(frames, plan.noise), 0.0, plan.choice)
     runs = sample_runs(frames, stack)
     blocks = [block for run in runs for block in cut_blocks(run, plan.noise)]

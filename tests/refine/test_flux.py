@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from splinedenoise.refine.light import added_light
+from splinedenoise.refine.flux import added_light
 
 SIGMA = np.full((1, 128, 128), 10, np.float32)
 

@@ -1,0 +1,84 @@
+"""Refining the splines of one window: the network, its limits, and keeping the light."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..defects.forecast import MANY_WARM
+from ..defects.strays import FEW_SALT
+from ..noise.likelihood import Fit
+from ..noise.model import NoiseModel, Samples
+from ..refine import limits
+from ..refine.correction import correct
+from ..refine.evidence import Evidence, Facts
+from ..refine.flux import added_light
+from ..refine.waves import added_waves, waves_help
+from ..refine.weights import KINDS, packaged_weights
+from .plan import Plan
+
+
+def refined(
+    samples: Samples, fits: Sequence[Fit], plan: Plan, left: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the refined planes, and the final trust in each sample.
+
+    `left` is the share of the noise's deviation that each sample still has, if other frames were averaged into it.
+    """
+    settings, noise = plan.settings, plan.noise
+    seen = Evidence.of(samples, fits, noise)
+    facts = Facts.of(noise, settings.sigma is not None, settings.strength, plan.canvas.is_mosaic)
+    if left is not None:
+        # In a mean of n frames, a photon has 1 / n of its height.
+        seen = replace(seen, sigma=seen.sigma * left)
+        facts = facts._replace(photon=facts.photon * float(np.mean(left * left)))
+    is_noisy, groups = ~np.array([fit.exact for fit in fits]), _groups(plan)
+    # Where frames have filled each other's gaps, the residuals are no longer white.
+    with_waves = left is None and waves_help(noise, settings.effort)
+    result = np.zeros((2, *seen.spline.shape), np.float32)
+    shares = 1 / np.bincount(np.concatenate(groups)).astype(np.float32)[:, None, None]
+    for group in groups:
+        chosen = group if len(group) < len(fits) else slice(None)
+        parts = _refined_group(seen[chosen], is_noisy[chosen], facts, noise[group], plan, with_waves)
+        for total, part in zip(result, parts, strict=True):
+            total[chosen] += shares[chosen] * part
+    return result[0], result[1]
+
+
+def _groups(plan: Plan) -> list[list[int]]:
+    """List the channels that go through a network together. A mosaic's red and blue go with each of its greens."""
+    channels = plan.canvas.pixels.shape[2]
+    if plan.canvas.greens:
+        first, second = plan.canvas.greens
+        red, blue = sorted({0, 1, 2, 3} - {first, second})
+        return [[red, first, blue], [red, second, blue]]
+    return [list(range(channels))] if channels in KINDS else [[channel] for channel in range(channels)]
+
+
+def _refined_group(
+    seen: Evidence, is_noisy: np.ndarray, facts: Facts, noise: NoiseModel, plan: Plan, with_waves: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    settings, kind = plan.settings, KINDS[len(seen.spline)]
+    weights = packaged_weights(f"{kind}-{settings.effort}")
+    (change, trust, error, exactness), scales = correct(weights, seen, facts, noise)
+    if with_waves:
+        change += added_waves(packaged_weights(f"{kind}-waves"), seen, change, scales.unit, noise.impulses.stray)
+    if noise.spectrum.is_white and not facts.strength:
+        change += limits.doubtful_part(seen, seen.removed(change), error, noise)
+    if plan.held_back:
+        change += limits.beyond_the_noise(seen, seen.removed(change))
+    change += exactness * seen.removed(change)
+    if _samples_tell_the_light(noise, len(change)):
+        # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
+        change -= added_light(seen.trust * change, seen.sigma * (is_noisy * (1 - exactness * seen.trust)))
+    if noise.grows and facts.salted < FEW_SALT:
+        np.maximum(change, limits.least_light(seen, error) - seen.spline, out=change)
+    if settings.strength < 1:
+        change += (1 - settings.strength) * seen.removed(change)
+    return seen.spline + change, trust
+
+
+def _samples_tell_the_light(noise: NoiseModel, channels: int) -> bool:
+    """Warm pixels add light, and so does clipping in a photograph or in white noise, where the network undoes it."""
+    is_undone = noise.is_cut_off and (noise.spectrum.is_white or channels > 1)
+    return not is_undone and abs(noise.impulses.warm) <= MANY_WARM

@@ -1,0 +1,99 @@
+"""Limits on the network, where a sample is known to be better than anything that it could make of it.
+
+The network errs by a share of the detail around a sample, and it knows only the heights that it was trained on.
+Each limit sets in by degrees, since a step would show where two tiles disagree.
+"""
+
+import numpy as np
+
+from ..noise.model import NoiseModel
+from ..noise.windows import window_max, window_mean
+from .evidence import Evidence, error_in_gaps
+from .features import Scales
+
+# A rejection stands if the sample is so many times the detail around it: in a cluster at an end of the range, alone
+# or in a pair, or in any other group, which may be a radar target or a dot of ink.
+_AT_AN_END, _ALONE, _IN_A_GROUP = 4, 12, 100
+# A neighbour belongs to the group if it has this share of the height.
+_ALIKE = 0.1
+# With fewer rows or columns than this, the network is shown little but padding.
+_NARROWEST = 8
+# The network errs by about this share of the slopes around a sample.
+_ERROR_IN_DETAIL = 0.018
+# Half of a sample's change is taken back where the scale of the foreseen error is this share of the noise.
+_HALF_TAKEN_BACK = 0.95
+# Noise seldom exceeds so many deviations.
+_MOST_NOISE = 2
+# What is removed around a sample shows noise that the estimate missed: in a window this wide, and this many times over.
+_REMOVED_WINDOW, _NOISE_IN_REMOVED = 7, 1.3
+
+
+def firmness(seen: Evidence, scales: Scales, noise: NoiseModel, places: tuple[np.ndarray, ...]) -> np.ndarray | float:
+    """Say how firmly, from 0 to 1, the rejected samples at these places are impulses whatever the network thinks.
+
+    It takes a firefly for a lamp, and a black or white cluster for ink. Only a drawing has such marks.
+    """
+    if noise.least_departure:
+        # The residual test has failed, and has left only the rejections that are sure.
+        return 1.0
+    if noise.impulses.cluster == 1:
+        return 0.0
+    channels, rows, columns = places
+    down, across = np.indices((3, 3)).reshape(2, 9, 1) - 1
+    _, height, width = seen.spline.shape
+    # Each sample's 3 x 3, mirrored at the border.
+    around = channels, _mirrored(rows + down, height), _mirrored(columns + across, width)
+
+    def alike(field: np.ndarray) -> np.ndarray:
+        return np.count_nonzero(field[around] * field[places] > _ALIKE * np.square(field[places]), axis=0)
+
+    is_alone, detail = alike(seen.residual) <= 2, scales.detail[places]
+    # A star a few pixels away does not explain a lone sample.
+    detail = np.where(is_alone, np.minimum(detail, np.square(np.ptp(seen.spline[around], axis=0))), detail)
+    ratio = np.abs(seen.residual[places]) / np.sqrt(detail + np.square(scales.unit[rows, columns]))
+    return (ratio / np.select([alike(seen.side) > 1, is_alone], [_AT_AN_END, _ALONE], _IN_A_GROUP) - 1).clip(0, 1)
+
+
+def _mirrored(places: np.ndarray, length: int) -> np.ndarray:
+    return (length - 1 - np.abs(length - 1 - np.abs(places))).clip(0)
+
+
+def exactness(seen: Evidence, scales: Scales, noise: NoiseModel) -> np.ndarray:
+    """Say how far, from 0 to 1, each trusted sample stays as it is because the network errs by more than its noise.
+
+    That is so beside a very high step, and between impulses in a picture that has no other noise.
+    """
+    # Some random values pass for trusted, and their variance is that of a uniform draw.
+    unmeasured = max(noise.step, noise.quantum) ** 2 + noise.impulses.stray * noise.spread**2 / 12
+    own = np.square(np.minimum(seen.sigma, noise.deviation(seen.spline + seen.residual))) + np.float32(unmeasured)
+    in_gaps = error_in_gaps(noise, 1 - noise.impulses.spared)
+    error = scales.detail * np.float32(_ERROR_IN_DETAIL**2) + np.float32(in_gaps**2 + 1e-30)
+    return (2 - 2 * np.sqrt(own / error)).clip(0, 1) * (seen.side == 0)
+
+
+def is_too_narrow(seen: Evidence) -> bool:
+    """Say whether the planes are so narrow that the network can only mend impulses."""
+    return min(seen.spline.shape[1:]) < _NARROWEST
+
+
+def doubtful_part(seen: Evidence, removed: np.ndarray, error: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """Give the part of what was `removed` to put back because the foreseen `error` exceeds the noise, as in fur."""
+    nearby = np.float32(_NOISE_IN_REMOVED**2) * window_mean(removed * removed, _REMOVED_WINDOW)
+    variance = np.maximum(np.square(seen.sigma), nearby) + np.float32(noise.step**2)
+    odds = np.square(np.square(error / np.float32(_HALF_TAKEN_BACK)) / variance)
+    # A larger change removed an impulse.
+    return odds / (1 + odds) * (removed - beyond_the_noise(seen, removed))
+
+
+def beyond_the_noise(seen: Evidence, removed: np.ndarray) -> np.ndarray:
+    """Give the part of what was `removed` that is too large to be noise."""
+    most = _MOST_NOISE * seen.sigma
+    return removed - np.minimum(np.maximum(removed, -most), most)
+
+
+def least_light(seen: Evidence, error: np.ndarray) -> np.ndarray:
+    """Give the floor of a picture of counted light, so that no black ring forms around a bright source.
+
+    A result that is nearer to black than its own `error` says nothing, and is raised toward the darkest ground nearby.
+    """
+    return np.minimum(-window_max(-window_mean(seen.spline + seen.trusted, 3), 5), error)

@@ -1,0 +1,50 @@
+"""How the network's output is read, which `training/features.py` repeats in torch.
+
+    result = spline + unit * (correction + keep * excess)
+
+The network gives one correction for a trusted sample and another for a rejected one. The excess is a rejected sample's
+whole residual, and what a trusted one's has beyond a few units: an impulse, or else a star or a step that the spline
+missed. `keep` starts from the classical trust, and the network may overrule that either way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .convolution import convolve
+from .evidence import Evidence, Facts
+from .features import BLOCK, Scales, describe, folded, limited
+from .network import later_layers
+from .weights import Weights
+
+
+def run_network(weights: Weights, seen: Evidence, facts: Facts) -> tuple[np.ndarray, Scales]:
+    """Give a network's last planes for evidence of any size, and the scales that they are counted in."""
+    channels, height, width = seen.spline.shape
+    field, scales = describe(seen.padded(BLOCK), facts)
+    # This frees the features, which are the largest field of all.
+    field = convolve(field, folded(weights["first"], facts, channels))
+    return later_layers(weights, field)[:, :height, :width], scales.within(slice(height), slice(width))
+
+
+class Output(NamedTuple):
+    """The terms of the result in the samples' units, and the scale of the `error` that the network foresees in it."""
+
+    correction: np.ndarray
+    keep: np.ndarray
+    excess: np.ndarray
+    error: np.ndarray
+
+    @classmethod
+    def read(cls, planes: np.ndarray, seen: Evidence, unit: np.ndarray) -> "Output":
+        """Interpret the network's last planes, of which each channel has four."""
+        if_trusted, if_rejected, overrule, log_error = np.split(planes, 4)
+        residual, trust = seen.residual / unit, seen.trust
+        # The more is at stake, the harder the verdict, or a thousandth of a firefly would still show.
+        logit = (8 * trust - 4 + 4 * overrule) * (1 + 0.3 * np.log(1 + np.abs(residual)))
+        return cls(
+            correction=unit * (if_rejected + trust * (if_trusted - if_rejected)),
+            keep=1 / (1 + np.exp(-logit.clip(-40, 40))),
+            excess=unit * (residual - trust * limited(residual)),
+            error=unit * np.exp((log_error - trust).clip(-6, 6)),
+        )
