@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench paper train train-grey train-colour
+.PHONY: demo test lint bench paper train
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -30,15 +30,10 @@ bench: $(VENV)/.installed-bench
 paper: $(VENV)/.installed-plot
 	$(BIN)/python -m benchmarks.paper $(if $(IMAGES),"$(IMAGES)")
 
-# Each network trains on one core, from the weights that the last leg left.
+# On from the packaged weights, on a GPU where there is one. The results are left in checkpoints/.
 train: $(VENV)/.installed-train
 	$(if $(PHOTOS),,$(error name the photographs: make train PHOTOS=folder))
-	$(MAKE) --jobs 2 train-grey train-colour
-
-train-grey train-colour: train-%:
-	$(BIN)/python -m training $* "$(PHOTOS)" $(if $(MICROGRAPHS),--micrographs "$(MICROGRAPHS)") \
-		--start training/weights/$*.npz $(OPTIONS)
-	cp checkpoints/$*.npz training/weights/
+	$(BIN)/python -m training "$(PHOTOS)" $(if $(MICROGRAPHS),--micrographs "$(MICROGRAPHS)") $(OPTIONS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: make PYTHON=python3.11")'

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from training.leg import CHANNELS
+from splinedenoise.refine.weights import KINDS
 
-_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+CHANNELS = {kind: channels for channels, kind in KINDS.items()}
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
-name = click.argument("name", type=click.Choice(list(CHANNELS)))
-photos = click.argument("photos", type=_FOLDER)
+photos = click.argument("photos", type=FOLDER)
 micrographs = click.option(
-    "--micrographs", type=_FOLDER, help="Grey frames from instruments, beside the drawn specimens."
+    "--micrographs", type=FOLDER, help="Grey frames from instruments, beside the drawn specimens."
 )

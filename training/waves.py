@@ -1,7 +1,8 @@
-"""The command that trains the perceptron of `splinedenoise.refine.waves`, on what the packaged network leaves."""
+"""The command that trains the perceptron of `splinedenoise.refine.waves`, on what a packaged network leaves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import click
@@ -15,36 +16,34 @@ from splinedenoise.files.atomic import atomic_write
 from splinedenoise.heap import keep_freed_memory
 from splinedenoise.machine import single_threaded_blas
 from splinedenoise.refine import waves
-from splinedenoise.refine.correction import packaged_weights
-from splinedenoise.refine.features import describe
-from splinedenoise.refine.network import forward
+from splinedenoise.refine.correction import correct
+from splinedenoise.refine.weights import Weights, packaged_weights
 from training import options
-from training.examples import Crop, crop_of, cut_example, make_example
-from training.leg import CHANNELS
-from training.loss import errors_of, further_loss_of
-from training.recipes import Library, draw_recipe
+from training.simulator.examples import make_example
+from training.simulator.library import Library
 
-_WIDTH, _SIDE, _CROPS = 24, 160, 4
-_RATE, _GREATEST_GRADIENT = 0.006, 0.3
+_SIDE, _CASES_A_STEP = 192, 8
+_RATE, _GREATEST_GRADIENT = 0.003, 0.3
+# A loss against the network alone counts this many times more. Squared errors below the second are solved.
+_HARM, _SOLVED = 0.4, 0.03
 
 
 @dataclass(frozen=True)
 class Case:
-    """A crop, the network's output for it, and the waves that then stand out."""
+    """The network's weighted `errors`, what a wave of one unit adds to them, and the waves that stand out."""
 
-    crop: Crop
-    output: Tensor
+    errors: Tensor
+    gain: Tensor
     windows: waves.Windows
     found: waves.Waves
 
 
 class Perceptron(nn.Module):
-    def __init__(self) -> None:
+    """The perceptron in torch, with the transforms that follow it. It starts from these weights."""
+
+    def __init__(self, weights: Weights) -> None:
         super().__init__()
-        self.layers = nn.ParameterDict({"last": torch.zeros(2, _WIDTH)})
-        for name, inputs in (("first", waves.FEATURES), ("second", _WIDTH)):
-            self.layers[name] = nn.Parameter(torch.randn(_WIDTH, inputs) / inputs**0.5)
-            self.layers[f"{name}_bias"] = nn.Parameter(torch.zeros(_WIDTH, 1))
+        self.layers = nn.ParameterDict({name: torch.tensor(layer) for name, layer in weights.items()})
 
     def forward(self, case: Case) -> Tensor:
         found, busy = case.found, torch.from_numpy(case.windows.busy)
@@ -57,6 +56,11 @@ class Perceptron(nn.Module):
         squares = squares.new_zeros(*busy.shape, *waves.TAPER.shape).index_put((busy,), squares)
         return functional.fold(squares.flatten(2).flatten(0, 1).T, _SIDE, waves.SIDE, 1, waves.HOP, waves.HOP)[0]
 
+    def change_of_error(self, case: Case) -> Tensor:
+        """Give the logarithm of the squared error with the waves over that without."""
+        after, before = (errors.square().mean() for errors in (case.errors + case.gain * self(case), case.errors))
+        return ((after + _SOLVED) / (before + _SOLVED)).log()
+
     def export(self, path: Path, check: Case) -> None:
         """Write the weights, having checked that numpy computes the same with them."""
         stored = {name: layer.detach().numpy() for name, layer in self.layers.items()}
@@ -65,60 +69,62 @@ class Perceptron(nn.Module):
             np.savez_compressed(file, **stored)
 
 
-def draw_cases(rng: Generator, library: Library, name: str) -> Iterator[Case]:
+def draw_cases(rng: Generator, library: Library, kind: str) -> Iterator[Case]:
+    """Draw examples for ever, and keep those on which the product would restore waves."""
+    weights, channels = packaged_weights(f"{kind}-normal"), options.CHANNELS[kind]
     while True:
-        example = make_example(rng, library, draw_recipe(rng, CHANNELS[name]), CHANNELS[name])
-        for _ in range(2 if example.noise.spectrum.is_white else 0):
-            part = cut_example(rng, example, _SIDE)
-            crop, (features, seen) = crop_of(part), describe(part.fits, part.noise)
-            output = forward(packaged_weights(name), features)
-            planes, stray = crop.spline + crop.scale * output, part.noise.impulses.stray
-            windows = waves.Windows.of(part.fits, planes, seen, stray)
-            if windows.busy.any():
-                yield Case(crop, torch.from_numpy(output), windows, waves.Waves.of(windows, *windows.busy.nonzero()))
+        example = make_example(rng, library, "impulses" if rng.random() < 0.9 else "random", channels, False, _SIDE)
+        seen, noise = example.seen, example.plan.noise
+        if not waves.waves_help(noise, "normal"):
+            continue
+        correction, scales = correct(weights, seen, example.facts, noise)
+        windows = waves.Windows.of(seen, correction.change, scales.unit, noise.impulses.stray)
+        if windows.busy.any():
+            change = correction.change + correction.exactness * seen.removed(correction.change)
+            errors = ((seen.spline + change).clip(*example.bounds) - seen.spline - example.change) * example.weight
+            gain = scales.unit * (1 - correction.exactness * seen.trust) * example.weight
+            found = waves.Waves.of(windows, *windows.busy.nonzero())
+            yield Case(torch.from_numpy(errors), torch.from_numpy(gain), windows, found)
 
 
-def train(rng: Generator, cases: list[Case], steps: int) -> Perceptron:
-    model = Perceptron()
+def train(rng: Generator, model: Perceptron, cases: list[Case], steps: int) -> None:
+    """Fit the perceptron to the cases with Adam."""
     adam = torch.optim.Adam(model.parameters())
     for step in range(steps):
         adam.param_groups[0]["lr"] = _RATE * min(1 - step / steps, 30 * (step + 1) / steps)
         adam.zero_grad()
-        for index in rng.integers(len(cases), size=_CROPS):
-            case = cases[index]
-            (further_loss_of(case.output, model(case), case.crop) / _CROPS).backward()
+        for index in rng.integers(len(cases), size=_CASES_A_STEP):
+            change = model.change_of_error(cases[index])
+            ((change + _HARM * change.relu()) / _CASES_A_STEP).backward()
         nn.utils.clip_grad_norm_(model.parameters(), _GREATEST_GRADIENT, error_if_nonfinite=True)
         adam.step()
-    return model
-
-
-@torch.no_grad()
-def gain(model: Perceptron, case: Case) -> float:
-    """In dB."""
-    outputs = case.output, case.output + model(case)
-    before, after = (errors_of(output, case.crop).square().mean().item() + 1e-3 for output in outputs)
-    return float(10 * np.log10(before / after))
 
 
 @click.command()
-@options.name
+@click.argument("kind", type=click.Choice(list(options.CHANNELS)))
 @options.photos
 @click.argument("output", type=click.Path(dir_okay=False, path_type=Path))
 @options.micrographs
-@click.option("--crops", default=1000, show_default=True, help="To learn from. A fifth as many are drawn to validate.")
-@click.option("--steps", default=2500, show_default=True)
-def main(name: str, photos: Path, output: Path, micrographs: Path | None, crops: int, steps: int) -> None:
-    """Train the perceptron that follows the network NAME on the PHOTOS folder, and write it to OUTPUT."""
+@click.option("--crops", default=500, show_default=True, help="To learn from. A fifth as many are drawn to validate.")
+@click.option("--steps", default=1000, show_default=True)
+def main(kind: str, photos: Path, output: Path, micrographs: Path | None, crops: int, steps: int) -> None:
+    """Train on the packaged perceptron of this KIND, with the PHOTOS folder, and write it to OUTPUT."""
     torch.set_num_threads(1)
     torch.manual_seed(0)
     keep_freed_memory()
     rng = np.random.default_rng(0)
-    drawn, held_out = (draw_cases(rng, Library.load(photos, micrographs, held), name) for held in (False, True))
-    cases, checks = [next(drawn) for _ in range(crops)], [next(held_out) for _ in range(crops // 5)]
-    model = train(rng, cases, steps)
+    drawn, held_out = (draw_cases(rng, Library.load(photos, micrographs, held), kind) for held in (False, True))
+    cases, checks = list(islice(drawn, crops)), list(islice(held_out, crops // 5))
+    model = Perceptron(packaged_weights(f"{kind}-waves"))
+
+    def report(moment: str) -> None:
+        gains = [-10 / np.log(10) * model.change_of_error(case).item() for case in checks]
+        click.echo(f"{moment}: {np.mean(gains):.3f} dB over the network, from {min(gains):.2f} to {max(gains):.2f}")
+
+    report("before")
+    train(rng, model, cases, steps)
+    report("after")
     model.export(output, max(checks, key=lambda case: len(case.found.at)))
-    gains = [gain(model, case) for case in checks]
-    click.echo(f"{name} dB over the network: mean {np.mean(gains):.3f}, from {min(gains):.2f} to {max(gains):.2f}")
 
 
 if __name__ == "__main__":

@@ -2,16 +2,18 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
-from training.demosaicing import bilinear, by_curvature, by_direction
-from training.fields import blur, log_uniform, spikes, spread, waves
-from training.impulses import as_jpeg, salt_and_pepper
+from training.simulator.demosaicing import bilinear, by_curvature, by_direction
+from training.simulator.fields import Pair, blur, log_uniform, spikes, spread, unit_grain, waves
+from training.simulator.impulses import as_jpeg, salt_and_pepper
+
+_LUMA = np.array([[0.3], [0.59], [0.11]], np.float32)
 
 
-def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def photograph(rng: Generator, scene: np.ndarray) -> Pair:
     """The whole chain from light to file. The clean picture is the same chain without the noise."""
-    sites = np.zeros(scene.shape, np.float32)
-    sites[::2, ::2, 0] = sites[::2, 1::2, 1] = sites[1::2, ::2, 1] = sites[1::2, 1::2, 2] = 1
+    sites = _bayer_sites(len(scene))
     balance = np.array([rng.uniform(1.3, 2.4), 1, rng.uniform(1.3, 2.4)], np.float32)
     crosstalk = np.eye(3) + rng.uniform(0.03, 0.35, (3, 3)) * np.array([[0, 1, 0.3], [0.6, 0, 0.6], [0.3, 1, 0]])
     crosstalk = (crosstalk / crosstalk.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -36,7 +38,7 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
         toned = (np.clip(linear, 0, 1) + 0.004) ** (1 / gamma)
         toned = (toned - 0.004 ** (1 / gamma)) / (1.004 ** (1 / gamma) - 0.004 ** (1 / gamma))
         toned += contrast * toned * (1 - toned) * (2 * toned - 1)
-        luma = toned @ np.array([[0.3], [0.59], [0.11]], np.float32)
+        luma = toned @ _LUMA
         smooth = blur(luma, np.hypot(luma_width, smear))
         return np.clip(smooth + sharpening * (smooth - blur(smooth, 1.2)) + blur(toned - luma, chroma_width), 0, 1)
 
@@ -48,6 +50,36 @@ def photograph(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
     if not is_phone and rng.random() < 0.8:
         noisy = as_jpeg(noisy, int(rng.integers(80, 100)), int(rng.integers(3)))
     return clean, noisy
+
+
+def dark_plane(rng: Generator, scene: np.ndarray) -> Pair:
+    """Give one plane of a colour camera, in 8-bit levels, whose ground lies a deviation or two above black.
+
+    The target is the mean of many such frames, clipped as they are, since that is the light which a user measures.
+    """
+    sites, sigma = _bayer_sites(len(scene)), log_uniform(rng, 4, 20)
+    light = sigma * rng.uniform(0.7, 3) + log_uniform(rng, 30, 200) * blur(scene[..., 0], rng.uniform(0.6, 1.5))
+    demosaic = (bilinear, by_curvature, by_direction)[rng.integers(3)]
+    noise = demosaic(rng.standard_normal(light.shape), sites)[..., rng.integers(3)]
+    deviation = sigma * np.sqrt(1 + rng.uniform(0, 1) * (light / light.mean() - 1))
+    noisy = np.rint(light + deviation * noise / noise.std()).clip(0, 255).astype(np.uint8)
+    above = light / deviation
+    mean = deviation * (above * special.ndtr(above) + np.exp(-(above**2) / 2) / np.sqrt(2 * np.pi))
+    return mean.clip(0, 255)[..., None], noisy[..., None]
+
+
+def blotchy(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """Add fine grain under tints that are tens of pixels wide, as a camera leaves at high ISO."""
+    tints = unit_grain(rng, clean.shape, log_uniform(rng, 1.5, 8))
+    tints -= rng.uniform(0.7, 1) * tints @ _LUMA
+    grain = unit_grain(rng, (*clean.shape[:2], rng.choice([1, 3])), rng.uniform(0, 0.9))
+    return clean + log_uniform(rng, 2.5, 14) / 255 * (grain + rng.uniform(0.5, 1.8) * tints / tints.std())
+
+
+def _bayer_sites(side: int) -> np.ndarray:
+    sites = np.zeros((side, side, 3), np.float32)
+    sites[::2, ::2, 0] = sites[::2, 1::2, 1] = sites[1::2, ::2, 1] = sites[1::2, 1::2, 2] = 1
+    return sites
 
 
 def _smear(rng: Generator) -> np.ndarray:
@@ -63,7 +95,7 @@ def _combed(rng: Generator, noise: np.ndarray) -> np.ndarray:
     return (across + upright * (down - across)) * np.exp(rng.uniform(0.05, 0.2) * strength)
 
 
-def _suppress_grain(rng: Generator, clean: np.ndarray, noisy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _suppress_grain(rng: Generator, clean: np.ndarray, noisy: np.ndarray) -> Pair:
     """A camera's own noise reduction, which calms flat areas and spares detailed ones."""
     width, noise = rng.uniform(1, 2.2), np.mean(np.square(noisy - clean))
     fine = noisy - blur(noisy, width)

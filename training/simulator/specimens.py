@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw
 
-from training.fields import blur, log_uniform, spikes, waves
+from training.simulator.fields import blur, log_uniform, spikes, waves
 
 
 def micrograph(rng: Generator, micrographs: list[Image.Image], side: int) -> np.ndarray:

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import Generator
 
-from training.fields import blur, log_uniform, spikes, spread, waves
-from training.impulses import salt_and_pepper
+from training.simulator.fields import Pair, blur, log_uniform, spikes, spread, waves
+from training.simulator.impulses import salt_and_pepper
 
 
-def counter(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def counter(rng: Generator, scene: np.ndarray) -> Pair:
     """Photons, with a gain, a dark level, read noise and hot pixels, and sometimes spread by the optics."""
     peak = log_uniform(rng, *((0.2, 300) if rng.random() < 0.75 else (300, 1e5)))
     light = peak * (scene + log_uniform(rng, 0.002, 0.3) * (rng.random() < 0.6))
@@ -27,7 +27,7 @@ def counter(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return dark + gain * light, (dark + gain * noisy).astype(np.float32)
 
 
-def multiplier(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def multiplier(rng: Generator, scene: np.ndarray) -> Pair:
     """A scanning microscope: pulses of uneven height, smeared along the line, in 8 bits that bright spots overflow."""
     peak, evenness, dark = log_uniform(rng, 2, 150), log_uniform(rng, 1, 10), rng.uniform(0, 12)
     light, gain = peak * (scene + log_uniform(rng, 0.003, 0.15)), rng.uniform(80, 330) / peak
@@ -37,7 +37,7 @@ def multiplier(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.minimum(dark + gain * light, 255), np.rint(noisy).clip(0, 255).astype(np.uint8)
 
 
-def mottled(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def mottled(rng: Generator, scene: np.ndarray) -> Pair:
     """A soft picture under strong, wide grain, as an intensifier or a tomographic reconstruction gives."""
     width = rng.uniform(0.5, 2)
     clean = blur(scene, width * rng.uniform(0.7, 2))
@@ -46,7 +46,7 @@ def mottled(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return clean, (clean + log_uniform(rng, 0.1, 1.2) * clean.std() * grain).astype(np.float32)
 
 
-def counted_picture(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def counted_picture(rng: Generator, scene: np.ndarray) -> Pair:
     """Photons in an 8-bit picture, at times after a tone curve, and at times with salt and pepper."""
     peak, gamma = log_uniform(rng, 4, 500), rng.choice([1, 1, 2.2])
     noisy = np.minimum(rng.poisson(peak * scene**gamma) / peak, 1) ** (1 / gamma)
@@ -54,7 +54,7 @@ def counted_picture(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.n
     return 255 * scene, np.rint(255 * noisy).astype(np.uint8)
 
 
-def render(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def render(rng: Generator, scene: np.ndarray) -> Pair:
     """Multiplicative noise, as in radar or a path tracer, with lamps and fireflies far above the picture."""
     clean = log_uniform(rng, 0.001, 0.05) + scene ** rng.choice([1, 2.2])
     looks, sites = log_uniform(rng, 2, 300), clean.shape if rng.random() < 0.4 else (*clean.shape[:2], 1)
@@ -66,7 +66,7 @@ def render(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return clean, (noisy + spikes(rng, sites, rng.choice([0, 0.001, 0.004]), 2, 500)).astype(np.float32)
 
 
-def calm_frame(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def calm_frame(rng: Generator, scene: np.ndarray) -> Pair:
     """A flat field or a dark frame with warm pixels, whose clean twin has no detail, or only a glaring source."""
     side, sigma = len(scene), log_uniform(rng, 2, 40)
     clean = 500 + sigma * rng.choice([0, 0.3, 2]) * waves(rng, side, 120)[..., None] + np.zeros(scene.shape)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw
 
-from training.fields import blur, log_uniform, waves
-from training.scenes import draw_photo
+from splinedenoise.noise.windows import cell_sum
+from training.simulator.fields import blur, log_uniform, waves
+from training.simulator.scenes import draw_photo
 
 
 def draw_thicket(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
@@ -53,3 +54,33 @@ def _aliased(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray
     """The fine detail of several photographs, at every second pixel."""
     layers = np.dstack([draw_photo(rng, photos, 2 * side)[::2, ::2, 1] for _ in range(3)])
     return (layers - blur(layers, rng.uniform(1.5, 5))).sum(axis=2)
+
+
+def draw_busy_photo(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
+    """Pick, of five crops, the one whose calmest blocks have most detail. There a blind network does most harm."""
+
+    def least_detail(crop: np.ndarray) -> float:
+        steps = np.abs(np.diff(crop[..., 1], axis=0, append=crop[-2:-1, :, 1]))
+        return float(np.quantile(cell_sum(steps, 8), 0.15))
+
+    return max((draw_photo(rng, photos, side) for _ in range(5)), key=least_detail)
+
+
+def draw_sharpened_photo(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
+    """Put a photograph through an unsharp mask, and sometimes alias it, as cameras and scanners do."""
+    stride = 2 if rng.random() < 0.4 else 1
+    draw = draw_busy_photo if rng.random() < (0.5 if stride > 1 else 0.7) else draw_photo
+    photo = draw(rng, photos, stride * side)[::stride, ::stride]
+    brightness = photo.mean(axis=2, keepdims=True)
+    detail = brightness - blur(brightness, rng.uniform(0.6, 1.6))
+    return (photo + log_uniform(rng, 0.25, 2.5) * detail).clip(0, 1)
+
+
+def draw_rough_ground(rng: Generator, photos: list[Image.Image], side: int) -> np.ndarray:
+    """Lay strong, fine texture over one range of a photograph's tones, so that it ends at the photograph's edges."""
+    photo, thicket = draw_photo(rng, photos, side), draw_thicket(rng, photos, side)
+    tone = blur(photo.mean(axis=2, keepdims=True), rng.uniform(0.7, 3))
+    darkest, brightest = np.quantile(tone, np.clip([rng.uniform(-0.3, 0.4), rng.uniform(0.6, 1.3)], 0, 1))
+    cover = blur(np.float32((darkest <= tone) & (tone <= brightest)), 0.8)
+    texture = thicket - blur(thicket, rng.uniform(1, 3))
+    return (photo + rng.uniform(1, 2.5) * cover * texture).clip(0, 1)

@@ -29,6 +29,14 @@ def smeared_impulses(rng: Generator, clean: np.ndarray) -> np.ndarray:
     return as_jpeg(noisy, int(rng.integers(70, 98)), int(rng.integers(3)))
 
 
+def clustered_impulses(rng: Generator, clean: np.ndarray) -> np.ndarray:
+    """Force a few small clusters to black or white, in light noise or none."""
+    noisy = light_noise(rng, clean) if rng.random() < 0.6 else clean.copy()
+    for top, left in rng.integers(0, clean.shape[:2], (rng.integers(3, 60), 2)):
+        noisy[top : top + rng.integers(1, 4), left : left + rng.integers(1, 4)] = rng.integers(2)
+    return noisy
+
+
 def salt_and_pepper(rng: Generator, picture: np.ndarray, density: float) -> np.ndarray:
     chances, pepper = _chances(rng, picture), 0.5 if rng.random() < 0.85 else rng.random()
     return np.where(chances < density, chances >= density * pepper, picture)
@@ -51,10 +59,14 @@ def draw_gaps(rng: Generator, shape: tuple[int, int]) -> np.ndarray:
     return gaps[..., None]
 
 
+def as_pillow(picture: np.ndarray) -> Image.Image:
+    """Round the picture to an 8-bit image."""
+    return Image.fromarray(np.rint(np.clip(picture, 0, 1) * 255).astype(np.uint8).squeeze())
+
+
 def as_jpeg(picture: np.ndarray, quality: int, subsampling: int) -> np.ndarray:
     file = io.BytesIO()
-    levels = np.rint(np.clip(picture, 0, 1) * 255).astype(np.uint8)
-    Image.fromarray(levels.squeeze()).save(file, "JPEG", quality=quality, subsampling=subsampling)
+    as_pillow(picture).save(file, "JPEG", quality=quality, subsampling=subsampling)
     return np.asarray(Image.open(file)).reshape(picture.shape) / 255
 
 

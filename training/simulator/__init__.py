@@ -1,0 +1,1 @@
+"""Clean and noisy pictures to learn from. Nothing here needs torch."""
