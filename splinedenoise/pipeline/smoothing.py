@@ -19,7 +19,7 @@ from .tiles import is_one_tile
 _SMOOTHING_SAMPLES = 9 * PATCH**2
 _TRUSTED_PIXELS = 55_000
 # The network hardly depends on lambda, so for a small picture the search takes this share of the patches.
-_FOR_THE_NETWORK = 0.4
+_FOR_THE_NETWORK = 0.65
 _TRIAL_ROUNDS = 3
 # Where lambda times the penalty's diagonal is below this, the spline interpolates.
 _LEAST_TIE = 0.003

@@ -20,6 +20,8 @@ _ALIKE = 0.1
 _NARROWEST = 8
 # The network errs by about this share of the slopes around a sample.
 _ERROR_IN_DETAIL = 0.018
+# That matters only in data with finer levels than this. In eight bits, JPEG and dither leave more beside an edge.
+_DEEP_STEP = 1 / 512
 # Half of a sample's change is taken back where the scale of the foreseen error is this share of the noise.
 _HALF_TAKEN_BACK = 0.95
 # Noise seldom exceeds so many deviations.
@@ -67,7 +69,8 @@ def exactness(seen: Evidence, scales: Scales, noise: NoiseModel) -> np.ndarray:
     unmeasured = max(noise.step, noise.quantum) ** 2 + noise.impulses.stray * noise.spread**2 / 12
     own = np.square(np.minimum(seen.sigma, noise.deviation(seen.spline + seen.residual))) + np.float32(unmeasured)
     in_gaps = error_in_gaps(noise, 1 - noise.impulses.spared)
-    error = scales.detail * np.float32(_ERROR_IN_DETAIL**2) + np.float32(in_gaps**2 + 1e-30)
+    in_detail = _ERROR_IN_DETAIL * (noise.step < _DEEP_STEP)
+    error = scales.detail * np.float32(in_detail**2) + np.float32(in_gaps**2 + 1e-30)
     return (2 - 2 * np.sqrt(own / error)).clip(0, 1) * (seen.side == 0)
 
 

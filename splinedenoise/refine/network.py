@@ -39,9 +39,21 @@ def later_layers(weights: Weights, x: Field) -> np.ndarray:
             blocks(x, "up", level)
         return x
 
-    height, width, _ = x.shape
-    corners = convolve(descend(x, 0), weights["last"]).plain().reshape(height, width, 2, 2, -1)
-    return corners.transpose(4, 0, 2, 1, 3).reshape(-1, 2 * height, 2 * width)
+    return _unfolded(convolve(descend(x, 0), weights["last"]))
+
+
+def _unfolded(x: Field) -> np.ndarray:
+    """Turn the channels of each pixel into 2 x 2 pixels of planes, in strips that stay in the cache."""
+    height, width, channels = x.shape
+    planes = np.empty((channels // 4, height, 2, width, 2), np.float32)
+
+    def fill(rows: slice) -> None:
+        corners = x.grouped[rows].reshape(-1, width, 2, 2, channels // 4)
+        for row, column in np.ndindex(2, 2):
+            planes[:, rows, row, :, column] = np.moveaxis(corners[:, :, row, column], -1, 0)
+
+    shared(fill, _strips(x))
+    return planes.reshape(-1, 2 * height, 2 * width)
 
 
 def _shrink(x: Field, matrix: np.ndarray) -> Field:
