@@ -13,6 +13,7 @@ from .plan import Plan, trusted_by_rule
 from .removal import with_offsets
 from .settings import Settings
 from .smoothing import cross_validate
+from .tiles import is_one_tile
 
 _NOISE_PIXELS = 18 * PATCH**2
 _GUARD_PIXELS = 4 * PATCH**2
@@ -33,9 +34,17 @@ def with_smoothing(plan: Plan, margin: int) -> Plan:
     return replace(plan, choice=plan.strengthened(choice))
 
 
+def _budget(canvas: Canvas, settings: Settings) -> int:
+    """Say from how many pixels the noise is estimated."""
+    if settings.impulses == "extremes":
+        return _GUARD_PIXELS
+    # The network takes the estimate only as a hint, and at normal effort it would be a fifth of a small picture's time.
+    return _NOISE_PIXELS // 2 if settings.effort == "normal" and is_one_tile(canvas.shape) else _NOISE_PIXELS
+
+
 def _find_noise(canvas: Canvas, settings: Settings) -> NoiseModel:
     sigma = None if settings.sigma is None else settings.sigma / canvas.span
-    samples = patches_of(canvas, _GUARD_PIXELS if settings.impulses == "extremes" else _NOISE_PIXELS)
+    samples = patches_of(canvas, _budget(canvas, settings))
     if canvas.is_mosaic:
         # Its colours are one sensor's pixels, and what one of them hides in texture another may show.
         samples = Samples(*(part.reshape(1, -1, *part.shape[2:]) for part in (samples.values, samples.known)))

@@ -53,7 +53,7 @@ def convolve(x: Field, kernel: np.ndarray, result: Field | None = None, store: S
     (height, width, inputs), across = x.shape, x.framed.shape[2]
     result = result or Field(height, width, kernel.shape[1])
     tall = next((n for n in _HEIGHTS if height * across >= n * _STRIP_SQUARES), _HEIGHTS[-1])
-    spectrum = (_FROM_KERNEL[tall] @ kernel.reshape(9, -1)).reshape(-1, inputs, kernel.shape[1])
+    spectrum = _transformed(kernel, tall).reshape(-1, inputs, kernel.shape[1])
     down = math.ceil(height / tall)
     # Strips come in pairs, for two threads. They are the same however they are shared, and so is the result.
     count = min(2 * math.ceil(down * across / _STRIP_SQUARES / 2), down)
@@ -61,6 +61,14 @@ def convolve(x: Field, kernel: np.ndarray, result: Field | None = None, store: S
     shared(_strip_convolver(x, spectrum, tall, result, store), strips)
     result.clear_spare_columns()
     return result
+
+
+def _transformed(kernel: np.ndarray, tall: int) -> np.ndarray:
+    """Evaluate the kernel at the points of a square, in two halves for two threads."""
+    taps, matrix = kernel.reshape(9, -1), _FROM_KERNEL[tall]
+    spectrum, middle = np.empty((len(matrix), taps.shape[1]), np.float32), taps.shape[1] // 2
+    shared(lambda half: np.matmul(matrix, taps[:, half], out=spectrum[:, half]), (slice(middle), slice(middle, None)))
+    return spectrum
 
 
 def _strip_convolver(x: Field, spectrum: np.ndarray, tall: int, result: Field, store: Store) -> Callable[[range], None]:
