@@ -69,8 +69,8 @@ def _refined_group(
         change += limits.beyond_the_noise(seen, seen.removed(change))
     change += exactness * seen.removed(change)
     if _samples_tell_the_light(noise, len(change)):
-        # The spline keeps the light of the trusted samples. In gaps, it has none to keep.
-        change -= added_light(seen.trust * change, seen.sigma * (is_noisy * (1 - exactness * seen.trust)))
+        # Against the trusted samples, since a stiff spline has itself moved light across wide edges.
+        change -= added_light(-seen.removed(change), seen.sigma * (is_noisy * (1 - exactness * seen.trust)))
     if noise.grows and facts.salted < FEW_SALT:
         np.maximum(change, limits.least_light(seen, error) - seen.spline, out=change)
     if settings.strength < 1:
