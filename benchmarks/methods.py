@@ -49,6 +49,7 @@ def inpaint_then_bm3d(sigma: float) -> list[Denoiser]:
 
 METHODS: dict[str, Callable[[float], list[Denoiser]]] = {
     "splinedenoise": ours,
+    "`--effort normal`": partial(ours, effort="normal"),
     "`--penalty mixed`": partial(ours, penalty="mixed"),
     "the paper's method": partial(ours, penalty="mixed", impulses="extremes"),
     "median": median,

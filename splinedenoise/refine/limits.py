@@ -22,8 +22,8 @@ _NARROWEST = 8
 _ERROR_IN_DETAIL = 0.018
 # That matters only in data with finer levels than this. In eight bits, JPEG and dither leave more beside an edge.
 _DEEP_STEP = 1 / 512
-# Half of a sample's change is taken back where the scale of the foreseen error is this share of the noise.
-_HALF_TAKEN_BACK = 0.95
+# Half of a sample's change is taken back where the scale of the foreseen error is this many times the noise.
+_HALF_TAKEN_BACK = 1.1
 # Noise seldom exceeds so many deviations.
 _MOST_NOISE = 2
 # What is removed around a sample shows noise that the estimate missed: in a window this wide, and this many times over.
