@@ -5,10 +5,13 @@ import pytest
 from pictures import CAMERA, CHELSEA, corrupt, rms
 
 from splinedenoise import denoise
-from splinedenoise.pipeline import tiles
+from splinedenoise.pipeline import smoothing, survey, tiles
 
 
 def whole_and_tiled(monkeypatch, noisy, **options):
+    # A picture of one tile is otherwise surveyed on fewer patches.
+    for module in (smoothing, survey):
+        monkeypatch.setattr(module, "is_one_tile", lambda shape: False)
     whole, calls = denoise(noisy, **options), []
     monkeypatch.setattr(tiles, "CORE", 210)
     tiled = denoise(noisy, progress=lambda *counts: calls.append(counts), **options)
