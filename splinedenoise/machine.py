@@ -8,8 +8,9 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -96,19 +97,27 @@ def _thread_pools() -> Any:
 
 
 class _BlasLimit:
-    """All calls that overlap share one limit, and the last to leave lifts it."""
+    """All calls that overlap share one limit, and the last to leave lifts it.
+
+    Since threadpoolctl 3.8, only the thread that set a process's limit can lift it, so a thread of its own does both.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users, self._held = threading.Lock(), 0, ExitStack()
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        limit = partial(_thread_pools().limit, limits=1, user_api="blas")
         with self._lock:
             if not self._users:
-                self._held.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+                owner = self._held.enter_context(ThreadPoolExecutor(1))
+                lift = owner.submit(limit).result().restore_original_limits
+                self._held.callback(owner.submit, lift)
             self._users += 1
         try:
-            yield
+            # Some builds of BLAS have a limit for each thread instead.
+            with limit():
+                yield
         finally:
             with self._lock:
                 self._users -= 1

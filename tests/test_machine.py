@@ -1,6 +1,6 @@
 import os
+from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -33,12 +33,22 @@ def test_overlapping_calls_give_blas_its_threads_back():
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    np.ones((2, 2)) @ np.ones(2)
-    with threadpool_limits(2, "blas"):
-        first, second = machine.single_threaded_blas(), machine.single_threaded_blas()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        assert threads() == {1}
-        second.__exit__(None, None, None)
-        assert threads() == {2}
+    def in_a_thread(work, *arguments):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(work, *arguments).result()
+
+    with machine.single_threaded_blas():
+        pass
+    # The limit's owner must have ended, or no other thread could change it.
+    outer = in_a_thread(threadpool_limits, 2, "blas")
+    first, second = machine.single_threaded_blas(), machine.single_threaded_blas()
+    try:
+        with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+            one.submit(first.__enter__).result()
+            other.submit(second.__enter__).result()
+            one.submit(first.__exit__, None, None, None).result()
+            assert other.submit(threads).result() == {1}
+            other.submit(second.__exit__, None, None, None).result()
+            assert threads() == {2}
+    finally:
+        in_a_thread(outer.restore_original_limits)
