@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from ..filters import window_mean
 from ..noise.blocks import blocks_of
 from .frame import Frame
 
@@ -17,8 +18,8 @@ _PLAIN = 2.5
 _FALSE_ALARMS = 1e-6
 # The two greens differ by less than this share of the pattern's amplitude.
 _GREENS_ALIKE = 0.6
-# They are found among about so many sites each way.
-_COMPARED_SITES = 256
+# They are found among about so many sites each way, averaged over so many, since the brightest sites are the noisiest.
+_COMPARED_SITES, _AVERAGED_SITES = 256, 15
 
 
 def is_mosaic(frame: Frame) -> bool:
@@ -74,7 +75,8 @@ def split(frame: Frame, greens: tuple[int, int] | None = None) -> Frame:
     phases = replace(frame, pixels=_phases(frame.pixels), gaps=gaps)
     rows, columns = (slice(None, None, length // _COMPARED_SITES + 1) for length in phases.shape)
     values = phases.samples((rows, columns)).values.clip(0, 1)
-    alike = min(((1, 2), (0, 3)), key=lambda pair: np.abs(values[pair[0]] - values[pair[1]]).mean())
+    means = window_mean(values, _AVERAGED_SITES)
+    alike = min(((1, 2), (0, 3)), key=lambda pair: np.abs(means[pair[0]] - means[pair[1]]).mean())
     return replace(phases, greens=greens or alike)
 
 

@@ -31,3 +31,11 @@ def test_a_smooth_mosaic_is_left_with_less_of_a_maze(monkeypatch):
     balanced = maze()
     monkeypatch.setattr(refine, "green_imbalance", lambda *_: 0)
     assert balanced < 0.8 * maze()
+
+
+@pytest.mark.parametrize(("pattern", "greens"), [([[28, 60], [60, 32]], (1, 2)), ([[60, 28], [32, 60]], (0, 3))])
+def test_the_greens_are_found_though_their_noise_parts_them_further_than_red_from_blue(pattern, greens, monkeypatch):
+    found = []
+    monkeypatch.setattr(refine, "green_imbalance", lambda _, __, pair: found.append(pair) or 0)
+    denoise(np.random.default_rng(0).poisson(np.tile(pattern, (32, 32))).astype(np.float32), bayer=True)
+    assert set(found) == {greens}
