@@ -66,20 +66,18 @@ def _write_dng(file: BinaryIO, image: Image, software: str) -> None:
         pixels = whole
     tags = tags_named(WhiteLevel=("I", [negative.white] * image.channels)) | negative.tags
     extra = [*tags.values(), *([(tiff_tags.XMP, "B", len(metadata.xmp), metadata.xmp, False)] if metadata.xmp else [])]
-    # tifffile takes LinearRaw to have three colours, so a monochrome sensor's file gets that tag afterwards.
-    is_monochrome = image.channels == 1 and not metadata.is_mosaic
     with tiff_writer(file) as writer:
         extra += (metadata.exif and tiff_tags.write_exif(writer, metadata.exif)) or []
         writer.write(
             pixels,
-            photometric=PHOTOMETRIC.CFA if pixels.ndim == 2 else PHOTOMETRIC.LINEAR_RAW,
+            photometric=PHOTOMETRIC.CFA if pixels.ndim == 2 else PHOTOMETRIC.RGB,
             planarconfig="contig" if pixels.ndim == 3 else None,
-            extrasamples=(),
             # tifffile omits a subfile type of 0, which DNG demands.
             extratags=[*extra, ("NewSubfileType", "I", 1, 0, False)],
             software=software or False,
             metadata=None,
         )
-    if is_monochrome:
+    if not metadata.is_mosaic:
+        # tifffile's versions disagree on how many colours LinearRaw has, so that tag is set afterwards.
         with open_tiff(file) as tiff:
             tiff.pages.first.tags["PhotometricInterpretation"].overwrite(PHOTOMETRIC.LINEAR_RAW)
