@@ -88,7 +88,8 @@ def _is_control(letter: str) -> bool:
 def is_lack_of_memory(error: BaseException) -> bool:
     """Recognise a lack of memory, which also keeps libraries from loading and threads from starting."""
     is_disguised = isinstance(error, ImportError | RuntimeError) and any(text in str(error) for text in _NO_MEMORY)
-    return is_disguised or isinstance(error, MemoryError)
+    is_cause = isinstance(error, ImportError) and error.__cause__ is not None and is_lack_of_memory(error.__cause__)
+    return is_disguised or is_cause or isinstance(error, MemoryError)
 
 
 def describe(error: BaseException) -> str:

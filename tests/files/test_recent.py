@@ -86,7 +86,8 @@ def test_avifs_crop_is_applied_before_its_rotation(tmp_path, width, shown):
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 @pytest.mark.parametrize(("channels", "space"), [((), "gray"), ((3,), "adobergb"), ((4,), "adobergb")])
 def test_jpeg_2000_carries_a_profile_without_applying_it(tmp_path, channels, space, dtype):
-    pixels, profile = random_pixels(*channels, dtype=dtype), imagecodecs.cms_profile(space, gamma=1.8)
+    pixels = random_pixels(*channels, dtype=dtype)
+    profile = imagecodecs.cms_profile(space, gamma=1.8 if space == "gray" else None)
     write_image(tmp_path / "out.jp2", Image.from_array(pixels, metadata=Metadata(icc_profile=profile)))
     image = read_image(tmp_path / "out.jp2")
     assert_same(image.pixels, pixels)
