@@ -8,7 +8,6 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
@@ -107,6 +106,8 @@ class _BlasLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        from concurrent.futures import ThreadPoolExecutor
+
         limit = partial(_thread_pools().limit, limits=1, user_api="blas")
         with self._lock:
             if not self._users:

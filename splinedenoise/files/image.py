@@ -69,7 +69,8 @@ class Image:
     @classmethod
     def from_array(cls, array: ArrayLike, *, white: float | None = None, metadata: Metadata | None = None) -> "Image":
         """Take 1 to 4 channels as grey, grey and alpha, RGB and RGBA. White defaults to the top of the type."""
-        if np.ma.is_masked(array):
+        # To import `numpy.ma` would add a twentieth to the time of `psnr`.
+        if type(array) is not np.ndarray and np.ma.is_masked(array):
             warnings.warn("the array's mask is dropped; fill it with a no-data value or NaN first", stacklevel=2)
         pixels = np.asarray(array)
         check_image_array(pixels)

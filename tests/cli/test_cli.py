@@ -36,11 +36,14 @@ def test_every_help_has_an_example(words):
     assert " ".join(["splinedenoise", *words]) in example
 
 
-@pytest.mark.parametrize(("words", "heavy"), [(["--help"], "numpy"), (["psnr", "in.png", "in.png"], "scipy")])
+@pytest.mark.parametrize(
+    ("words", "heavy"),
+    [(["--help"], {"numpy", "concurrent.futures"}), (["psnr", "in.png", "in.png"], {"scipy", "numpy.ma"})],
+)
 def test_quick_commands_load_nothing_heavy(words, heavy):
-    script = "import sys; from splinedenoise.cli import main; "
-    f"main({words}, standalone_mode=False); sys.exit({heavy!r} in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+    script = f"import sys, splinedenoise.cli as cli; cli.main({words}, standalone_mode=False); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert loaded & {"click", *heavy} == {"click"}
 
 
 def test_every_public_name_resolves():
