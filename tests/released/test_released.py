@@ -40,7 +40,7 @@ def test_functions_take_the_same_arguments(name, released):
     arguments = inspect.signature(getattr(splinedenoise, name)).parameters
     positional = [key for key, argument in arguments.items() if argument.kind != argument.KEYWORD_ONLY]
     assert positional[: len(released["positional"])] == released["positional"]
-    assert {key: arguments[key].default for key in released["defaults"]} == released["defaults"]
+    assert json.dumps({key: arguments[key].default for key in released["defaults"]}) == json.dumps(released["defaults"])
     assert {key for key, argument in arguments.items() if argument.default is argument.empty} <= {
         *released["positional"]
     }
