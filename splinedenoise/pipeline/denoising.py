@@ -90,6 +90,7 @@ def denoise(
         Defects that could be picture, and so must be named: "spots", "tracks", "stripes" and "patterns".
     as_float : bool
         Return float32, so that fractions of a level are not rounded away.
+        In a bare array, a no-data value that float32 cannot hold becomes infinite.
     error : bool
         Also return the standard error of each sample.
     axes : str, optional
