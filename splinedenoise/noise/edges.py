@@ -25,18 +25,19 @@ def share_edges(pixels: np.ndarray) -> bool:
         finite = np.where(np.isfinite(cells), cells, np.nan)
         # Salt and pepper, and the codes for missing samples, lie at the extremes.
         known = (finite > np.nanmin(finite, initial=np.inf)) & (finite < np.nanmax(finite, initial=-np.inf))
-    halves = [
-        (np.where(known, cells, 0)[..., rows, :], known[..., rows, :]) for rows in np.s_[: _CELL // 2, _CELL // 2 :]
-    ]
-    first, second = (_slopes(values.sum(axis=(3, 4)), counts.sum(axis=(3, 4))) for values, counts in halves)
+    values = np.where(known, cells, 0)
+    halves = [(values[..., rows, :], known[..., rows, :]) for rows in np.s_[: _CELL // 2, _CELL // 2 :]]
+    first, second = (_slopes(half.sum(axis=(3, 4)), counts.sum(axis=(3, 4))) for half, counts in halves)
     between = (first @ second.T + second @ first.T) / (2 * first.shape[1])
     own, error = np.diag(between).clip(0), _SURE / first.shape[1] ** 0.5
     if own.max() < max(_SHOWS, error):
         return True
     # Noise lowers a correlation by the root of the two channels' own. A nearly empty channel is given no such credit.
     own = np.maximum(own, _FAINTEST * own.max())
-    likeness = (np.abs(between) + error / 4) / np.sqrt(np.outer(own, own)) * ~np.eye(len(own), dtype=bool)
-    closest = likeness.max(axis=1)
+    likeness = (np.abs(between) + error / 4) / np.sqrt(np.outer(own, own))
+    # Blotches of colour can swamp the slopes of cells. From pixel to pixel, colours still share their grain and detail.
+    fine = _slopes(*(np.moveaxis(part[:, ::2, ::2], (3, 4), (1, 2)) for part in (values, known)))
+    closest = (np.maximum(likeness, fine @ fine.T / fine.shape[1]) * ~np.eye(len(own), dtype=bool)).max(axis=1)
     # A photograph may have one flat or saturated colour. Counts seldom are one, so of them every channel is asked.
     is_counts = pixels.itemsize > 1 and (pixels.dtype.kind != "f" or has_own_units(cells.reshape(len(cells), -1)))
     return bool((closest.min() if is_counts else closest.max()) > _SHARED)

@@ -58,6 +58,14 @@ def test_a_photograph_is_colour_in_any_noise_and_type(sigma, pepper, scale):
     assert denoise(noisy, smoothing=1, **SPLINE).channels == "colour"
 
 
+@pytest.mark.parametrize("scale", [np.uint8(1), np.uint16(257)])
+def test_a_calm_photograph_under_blotches_of_colour_is_still_colour(scale):
+    rng = np.random.default_rng(0)
+    blotches = ndimage.gaussian_filter(rng.normal(size=(160, 200, 3)), (3.5, 3.5, 0))
+    noisy = 90 + CHELSEA[:160, 100:300] / 4 + 10 * blotches / blotches.std() + rng.normal(0, 6, (160, 200, 1))
+    assert denoise(noisy.astype(np.uint8) * scale, smoothing=1, **SPLINE).channels == "colour"
+
+
 def test_a_fourth_stain_is_no_alpha():
     clean = np.dstack([stains(), 0.2 + 3 * blobs(5)])
     counts = np.random.default_rng(2).poisson(clean).astype(np.uint16)
