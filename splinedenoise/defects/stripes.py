@@ -10,6 +10,7 @@ the brightness along each column.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -55,14 +56,15 @@ class Steps:
         change = np.zeros_like(steps)
         change[1:] = np.square(np.diff(steps, axis=0)) * (known[1:] & known[:-1])
         calm = known / (2 * sigma**2 + run_sum(change, _CALM_ROWS) / np.float32(_CALM_ROWS / 2) + 1e-20)
-        bands = np.linspace(0, len(steps), _BANDS, endpoint=False).astype(int)
-        medians = [
-            known_median(*pair) for pair in zip(np.split(steps, bands[1:]), np.split(known, bands[1:]), strict=True)
-        ]
-        off = steps - np.repeat(medians, np.diff([*bands, len(steps)]), axis=0)
-        weights = calm / (1 + off * off * calm / _FREEDOM)
-        fields = weights, weights * steps, weights * (values[:, 1:] - steps / 2)
-        totals, sums, levels = (np.add.reduceat(field, bands, dtype=float) for field in fields)
+
+        def summed(rows: slice) -> list[np.ndarray]:
+            off = steps[rows] - known_median(steps[rows], known[rows])
+            weights = calm[rows] / (1 + off * off * calm[rows] / _FREEDOM)
+            fields = weights, weights * steps[rows], weights * (values[rows, 1:] - steps[rows] / 2)
+            return [field.sum(axis=0, dtype=float) for field in fields]
+
+        edges = np.linspace(0, len(steps), _BANDS + 1).astype(int)
+        totals, sums, levels = np.stack([summed(slice(*band)) for band in pairwise(edges)], axis=1)
         return cls(sums / (totals + 1e-30), totals, levels / (totals + 1e-30))
 
     def pooled(self, a: np.ndarray, bands: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:

@@ -118,10 +118,11 @@ def with_stripes(frame: Frame, noise: NoiseModel, settings: Settings) -> Frame:
     def measured(axis: int) -> tuple[np.ndarray, float]:
         found, squares = [], []
         for values, usable, sigma in _planes(frame, noise, axis, _MEASURED_LINES, None):
-            offsets, shares = column_stripes(values, usable, sigma, black=-frame.low / frame.span)
+            offsets, shares = np.array(column_stripes(values, usable, sigma, -frame.low / frame.span), np.float32)
             found.append((offsets, shares))
-            squares.append(np.square(offsets + shares * values).sum(where=usable) / max(np.count_nonzero(usable), 1))
-        return np.array(found, np.float32).swapaxes(0, 1), float(np.mean(squares))
+            total = np.square(offsets + shares * values).sum(dtype=float, where=usable)
+            squares.append(total / max(np.count_nonzero(usable), 1))
+        return np.array(found).swapaxes(0, 1), float(np.mean(squares))
 
     (columns, across), (rows, down) = shared(measured, (0, 1))
     return replace(frame, stripes=Stripes(rows, columns, (across + down) ** 0.5))
