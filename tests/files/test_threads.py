@@ -1,12 +1,15 @@
-"""Reading and writing from several threads leaves the process's warnings alone."""
+"""Reading and writing from several threads leaves the process's warnings alone, and misses no complaint."""
 
+import logging
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 from support import copy, dicom_file, random_pixels
 
 from splinedenoise import read_image, write_image
+from splinedenoise.files.formats.codec import logged_by
 from splinedenoise.files.quiet import without_warnings
 
 
@@ -31,3 +34,19 @@ def test_the_filters_are_as_they_were(tmp_path):
     with ThreadPoolExecutor(6) as pool:
         list(pool.map(work, range(24)))
     assert warnings.filters == before
+
+
+def test_a_complaint_is_heard_while_another_reader_finishes():
+    logger, other = logging.getLogger("a library under test"), ExitStack()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(other.enter_context, logged_by(logger.name)).result()
+
+        def finish_the_other(record):
+            pool.submit(other.close).result()
+            return True
+
+        logger.addFilter(finish_the_other)
+        with logged_by(logger.name) as records:
+            logger.warning("damaged")
+    assert [record.msg for record in records] == ["damaged"]
+    assert logger.filters == [finish_the_other]

@@ -20,6 +20,8 @@ from ..image import Image
 from ..layout import Layout
 from .limits import Shape, file_size
 
+_CHANGING_FILTERS = threading.Lock()
+
 
 class Series(NamedTuple):
     """A series has the `numbers` of some frames along these `axes`, with -1 for any that the file lacks."""
@@ -142,8 +144,11 @@ def logged_by(library: str) -> Iterator[list[logging.LogRecord]]:
         return False
 
     logger = logging.getLogger(library)
-    logger.addFilter(keep_back)
+    # The list is replaced, never changed: a thread that is going through it would skip its own filter.
+    with _CHANGING_FILTERS:
+        logger.filters = [*logger.filters, keep_back]
     try:
         yield records
     finally:
-        logger.removeFilter(keep_back)
+        with _CHANGING_FILTERS:
+            logger.filters = [other for other in logger.filters if other is not keep_back]
