@@ -35,19 +35,20 @@ _FEWEST_USABLE = 0.02
 
 
 def estimate_covariance(
-    values: np.ndarray, good: np.ndarray, blank: np.ndarray, exposure: np.ndarray, noise: NoiseModel
+    values: np.ndarray, good: np.ndarray, blank: np.ndarray, variance_left: np.ndarray, noise: NoiseModel
 ) -> tuple[tuple[LevelFunction, ...], PowerSpectrum]:
     """Estimate the level functions and the spectrum from the `good` samples, away from `blank` areas.
 
-    Samples are shaped (channel, patch, row, column). `exposure` is the share of a block's variance that clipping left.
+    Samples are shaped (channel, patch, row, column). `variance_left` is the share that clipping left in a block.
     """
     side = energies.BLOCK
     if min(values.shape[-2:]) < side:
         if np.count_nonzero(good) < _FEWEST_SAMPLES * len(values):
             return (LevelFunction.constant(0.0),) * len(values), PowerSpectrum()
-        exposure = np.repeat(np.repeat(exposure, side, -2), side, -1)[..., : values.shape[-2], : values.shape[-1]]
+        variance_left = np.repeat(np.repeat(variance_left, side, -2), side, -1)
+        variance_left = variance_left[..., : values.shape[-2], : values.shape[-1]]
         values, good, blank = (folded(field, side) for field in (values, good, blank))
-        exposure = block_means(folded(exposure, side, "edge"), side)
+        variance_left = block_means(folded(variance_left, side, "edge"), side)
     levels, blank = block_means(values * good, side), block_means(blank, side)
     lit = (blank == 0) & (levels > min(noise.glare[0], 0)) & (levels < noise.glare[1])
     # A page is mostly white, and all that is not flat on it is print.
@@ -56,17 +57,17 @@ def estimate_covariance(
     # Small blocks are many, so those beside a blank area can be spared too.
     usable = lit & (window_sum(blank, 3) == 0)
     usable &= usable.mean(axis=(1, 2, 3), keepdims=True) > _FEWEST_USABLE
-    exposure = exposure[..., : usable.shape[-2], : usable.shape[-1]]
+    variance_left = variance_left[..., : usable.shape[-2], : usable.shape[-1]]
     filled = list(map(Inpainted.of, values, good))
     least = max(noise.step, noise.quantum)
-    blocks = [Blocks.of(*channel, least) for channel in zip(filled, usable, exposure, strict=True)]
+    blocks = [Blocks.of(*channel, least) for channel in zip(filled, usable, variance_left, strict=True)]
 
     def variances_in(band: int, found: PowerSpectrum) -> tuple[LevelFunction, ...]:
         facts = _band_powers(found), noise.step, noise.glare[1], noise.impulses.random_valued
         return tuple(estimate_level_function(part, band, *facts) for part in blocks)
 
     white = variances_in(FINE, PowerSpectrum())
-    found, _ = _spectrum(filled, white, lit, exposure, noise)
+    found, _ = _spectrum(filled, white, lit, variance_left, noise)
     if found.is_white:
         return white, found
     # Small blocks fit between crowded stars or cells, which large ones take for grain.
@@ -77,7 +78,7 @@ def estimate_covariance(
     # demosaicing leaves a different share of it in each colour.
     is_rounded = len(white) == 3 or np.mean([part.mean for part in white]) < (_ROUNDED_STEPS * noise.step) ** 2
     variances = variances_in(MIDDLE if middle > (_STEEP if is_rounded else _VERY_STEEP) * fine else FINE, found)
-    found, scale = _spectrum(filled, variances, lit, exposure, noise)
+    found, scale = _spectrum(filled, variances, lit, variance_left, noise)
     return tuple(part.times(min(scale, _MOST_RAISED)) for part in variances), found
 
 
@@ -96,7 +97,7 @@ def _spectrum(
     filled: list[Inpainted],
     variances: tuple[LevelFunction, ...],
     usable: np.ndarray,
-    exposure: np.ndarray,
+    variance_left: np.ndarray,
     noise: NoiseModel,
 ) -> tuple[PowerSpectrum, float]:
     """Estimate the spectrum in units of these `variances`, and the factor by which they fall short of it."""
@@ -106,7 +107,7 @@ def _spectrum(
         return PowerSpectrum(), 1.0
     levels = block_means(planes, energies.BLOCK)
     expected = np.array([np.square(v.deviation(level)) for v, level in zip(variances, levels, strict=True)])
-    deviations = np.sqrt(block_means(expected * exposure, ratio) + np.float32(noise.step**2 / 12))
+    deviations = np.sqrt(block_means(expected * variance_left, ratio) + np.float32(noise.step**2 / 12))
     usable = (block_means(usable, ratio) == 1).all(axis=0) & (block_means(good, side).mean(axis=0) > _SHOWS_SPECTRUM)
     whites = [part.white for part in filled if part.white is not None]
     return estimate_spectrum(planes, np.array(whites) if whites else None, deviations, usable, _FAINT * noise.spread)

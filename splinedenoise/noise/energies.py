@@ -38,7 +38,7 @@ class Blocks:
     """These blocks of one channel can show its noise. Their `energy` is (block, band), from coarse to fine.
 
     `rank` orders them by brightness, and unlike their `level` does not follow their own noise.
-    `around` is the neighbours' energy, `response` that of unit white noise, and `exposure` the share of the variance
+    `around` is the neighbours' energy, `response` that of unit white noise, and `variance_left` the share
     that clipping leaves. `share` of a block's samples are good. `line` is the variance in its calmest row or column,
     and `white_line` the same for unit white noise.
     """
@@ -48,14 +48,14 @@ class Blocks:
     energy: np.ndarray
     around: np.ndarray
     response: np.ndarray
-    exposure: np.ndarray
+    variance_left: np.ndarray
     share: np.ndarray
     line: np.ndarray
     white_line: np.ndarray
 
     @classmethod
-    def of(cls, filled: Inpainted, usable: np.ndarray, exposure: np.ndarray, least: float) -> "Blocks":
-        """Measure the `usable` blocks, each of this `exposure`. `least` is the smallest difference that noise makes."""
+    def of(cls, filled: Inpainted, usable: np.ndarray, variance_left: np.ndarray, least: float) -> "Blocks":
+        """Measure the `usable` blocks. `least` is the smallest difference that noise makes."""
         energy = np.square(coefficients(filled.values, BLOCK)) @ BANDS
         response, line = np.ones_like(energy), calmest_bright_lines(filled.values, BLOCK)
         white_line = np.full_like(line, _CALMEST_LINE)
@@ -72,13 +72,13 @@ class Blocks:
         def neighbours(field: np.ndarray) -> np.ndarray:
             return np.maximum(window_sum(field * usable, 3) - field * usable, 0)
 
-        seen = neighbours(exposure * share)
+        seen = neighbours(variance_left * share)
         around = np.stack([neighbours(band) for band in np.moveaxis(energy, -1, 0)], axis=-1)
         around = np.where(seen[..., None] > 0, around / (seen[..., None] + 1e-9), energy)
         nearby = neighbours(level - level.min()) / np.maximum(neighbours(np.ones_like(level)), 1) + level.min()
         chance = _STANDS_OUT / BLOCK * np.sqrt((energy[..., MIDDLE] + around[..., MIDDLE]) / 2)
         rank = np.where(np.abs(level - nearby) > chance, level, nearby)
-        parts = level, rank, energy, around, response, exposure, share, line, white_line
+        parts = level, rank, energy, around, response, variance_left, share, line, white_line
         return cls(*(part[usable].astype(float) for part in parts))
 
 

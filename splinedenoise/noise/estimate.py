@@ -36,7 +36,7 @@ _WIDEST_STEP = 1 / 255
 def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = None) -> NoiseModel:
     """Estimate the noise in samples shaped (channel, patch, row, column). A given `sigma` is white and constant."""
     # 1. What the values alone show: their step, single photons, and the densities of impulses.
-    (impulses, exposure), (noise, dense) = both(
+    (impulses, variance_left), (noise, dense) = both(
         lambda: estimate_densities(samples),
         lambda: (_outline(samples, level, sigma is None), density_around_modes(samples)),
     )
@@ -46,12 +46,12 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
     # 2. The outliers between the ends. Many of them blur the cells that told salt from clipping.
     noise, good = _find_outliers(samples, usable, noise)
     if noise.impulses.random_valued > FEW_OUTLIERS and noise.clipped:
-        extremes, exposure = estimate_densities(samples, usable & ~good)
+        extremes, variance_left = estimate_densities(samples, usable & ~good)
         noise = replace(noise, impulses=replace(noise.impulses, pepper=extremes.pepper, salt=extremes.salt))
 
     # 3. The level function and the spectrum of the other samples.
     blank = saturated_areas(samples, noise)
-    noise = _with_covariance(noise, samples, good, blank, exposure if noise.clipped else None)
+    noise = _with_covariance(noise, samples, good, blank, variance_left if noise.clipped else None)
 
     # 4. What those mean for the impulses.
     if not noise.sigma:
@@ -61,7 +61,7 @@ def estimate_noise(samples: Samples, level: float = 0, sigma: float | None = Non
         return noise.with_sigma(sigma)
     if noise.grows and noise.clipped:
         noise, usable = _as_counts(samples, noise)
-        if noise.impulses.warm or exposure.mean() < _LITTLE_CLIPPED:
+        if noise.impulses.warm or variance_left.mean() < _LITTLE_CLIPPED:
             # Photon noise is skewed. Its long tail is no warm pixels, and its short one no clipping.
             noise, good = _find_outliers(samples, usable, replace(noise, impulses=replace(noise.impulses, warm=0)))
             noise = _with_covariance(noise, samples, good, blank, None)
@@ -126,12 +126,12 @@ def _as_counts(samples: Samples, noise: NoiseModel) -> tuple[NoiseModel, np.ndar
 
 
 def _with_covariance(
-    noise: NoiseModel, samples: Samples, good: np.ndarray, blank: np.ndarray, exposure: np.ndarray | None
+    noise: NoiseModel, samples: Samples, good: np.ndarray, blank: np.ndarray, variance_left: np.ndarray | None
 ) -> NoiseModel:
     if not noise.quantum:
         blank = blank | blank_areas(samples.values, good & samples.inner)
-    exposure = np.ones_like(cell_sum(good, BLOCK)) if exposure is None else exposure
-    variances, spectrum = estimate_covariance(samples.values, good, blank, exposure, noise)
+    variance_left = np.ones_like(cell_sum(good, BLOCK)) if variance_left is None else variance_left
+    variances, spectrum = estimate_covariance(samples.values, good, blank, variance_left, noise)
     return replace(noise, variances=variances, spectrum=spectrum)
 
 

@@ -137,10 +137,10 @@ def _measure(blocks: Blocks, part: np.ndarray, band: int, ratio: float) -> tuple
     """Measure the calm blocks' brightness, their noise in the band, its relative error, and how much may be texture."""
     # Filling ties a block's bands together, so the fewer its samples, the more the choice rests on its neighbours.
     own = blocks.share[part].mean() ** 4 / 2
-    busy = own * blocks.energy[part, band - 1] / blocks.exposure[part] + (1 - own) * blocks.around[part, band - 1]
+    busy = own * blocks.energy[part, band - 1] / blocks.variance_left[part] + (1 - own) * blocks.around[part, band - 1]
     ranked = part[np.argsort(busy, kind="stable")]
     # Row k is the mean over the k + 1 calmest.
-    seen = np.cumsum(blocks.exposure[ranked, None] * blocks.response[ranked] + 1e-12, axis=0)
+    seen = np.cumsum(blocks.variance_left[ranked, None] * blocks.response[ranked] + 1e-12, axis=0)
     means = np.cumsum(blocks.energy[ranked], axis=0) / seen
     coarser, energy = means[:, band - 1], means[:, band]
     last = max(int(np.count_nonzero(busy <= _CALM * np.quantile(busy, _CALMEST))), min(_FEWEST_CALM, len(part))) - 1
@@ -154,9 +154,9 @@ def _measure(blocks: Blocks, part: np.ndarray, band: int, ratio: float) -> tuple
         leak = min((texture / (max(means[last, 0] - ratio * coarser[last], 0) + texture + 1e-30)) ** _FALL, _MOST_LEAK)
     uneven = max(energy[max(last, int(_WIDER * len(part)))] - energy[last], 0)
     calm = ranked[: last + 1]
-    share, exposure = blocks.share[calm].mean(), blocks.exposure[calm].mean()
+    share, variance_left = blocks.share[calm].mean(), blocks.variance_left[calm].mean()
     chance = 2 * (2 - share) / (BAND_SIZES[band] * len(calm) * share)
-    error = np.sqrt(chance + _MODEL_ERROR**2 + (_CLIPPING_ERROR * (1 - exposure)) ** 2)
+    error = np.sqrt(chance + _MODEL_ERROR**2 + (_CLIPPING_ERROR * (1 - variance_left)) ** 2)
     noise = max(energy[last] - leak * texture, _LEAST_NOISE * energy[last])
     if (between := _between_print(blocks, part)) < _PRINTED * means[last, FINE]:
         return blocks.level[calm].mean(), between, error, _PRINTED * noise
@@ -166,6 +166,6 @@ def _measure(blocks: Blocks, part: np.ndarray, band: int, ratio: float) -> tuple
 def _between_print(blocks: Blocks, part: np.ndarray) -> float:
     """Give the variance in the blocks' calmest lines if those are far calmer than the rest, or else infinity."""
     line, fine = blocks.line[part], blocks.energy[part, FINE] / (blocks.response[part, FINE] + 1e-12)
-    measures = line / blocks.exposure[part], (line + 1e-30) / (fine + 1e-30), blocks.white_line[part]
+    measures = line / blocks.variance_left[part], (line + 1e-30) / (fine + 1e-30), blocks.white_line[part]
     variance, share, white = np.quantile(measures, LINES_QUANTILE, axis=1)
     return float(variance / white) if share < _PRINTED * white else np.inf

@@ -19,7 +19,7 @@ from ..filters import window_sum
 from ..noise.model import NoiseModel
 from ..noise.samples import Fit
 from ..sharing import shared
-from ..spline.posterior import felt_weights, leave_one_out_variance
+from ..spline.posterior import effective_weights, leave_one_out_variance
 from .fit import LEAST_SPARED, smoother_for
 from .plan import Plan
 from .reweighting import Smoother, find_discontinuities
@@ -64,7 +64,7 @@ def _plane_error(plan: Plan, fit: Fit, channel: int, together: np.ndarray | None
         c = together
     elif weights.any():
         c = leave_one_out_variance(
-            felt_weights(weights, smooth.penalty, smooth.smoothing), smooth.penalty, smooth.smoothing
+            effective_weights(weights, smooth.penalty, smooth.smoothing), smooth.penalty, smooth.smoothing
         )
         residual -= _unsolved(fit.spline, weights * residual, weights, smooth)
     else:
@@ -90,7 +90,7 @@ def _plane_error(plan: Plan, fit: Fit, channel: int, together: np.ndarray | None
 def _unsolved(u: np.ndarray, pull: np.ndarray, weights: np.ndarray, smooth: Smoother) -> np.ndarray:
     """Estimate the solver's error by a step of Jacobi's. At a small lambda it would swamp the residuals."""
     force = np.float32(smooth.smoothing) * smooth.penalty.apply(u.ravel()).reshape(u.shape)
-    return ((pull - force) / (weights + np.float32(smooth.tie + 1e-30))).clip(-smooth.tolerance, smooth.tolerance)
+    return ((pull - force) / (weights + np.float32(smooth.stiffness + 1e-30))).clip(-smooth.tolerance, smooth.tolerance)
 
 
 def _response(noise: NoiseModel, smooth: Smoother, weight: float) -> tuple[float, float, float]:
@@ -98,8 +98,8 @@ def _response(noise: NoiseModel, smooth: Smoother, weight: float) -> tuple[float
 
     The third figure is the share of c that is noise. The rest is the bias that the posterior expects.
     """
-    power, tied = noise.spectrum.power((_MODES, _MODES)), smooth.smoothing * smooth.penalty.spectrum((_MODES, _MODES))
-    passed = weight / (weight + tied.astype(float))
+    power, roughness = noise.spectrum.power((_MODES, _MODES)), smooth.penalty.spectrum((_MODES, _MODES))
+    passed = weight / (weight + (smooth.smoothing * roughness).astype(float))
     more, stays = (float(np.average(power, weights=np.square(part) + 1e-30)) for part in (passed, 1 - passed))
     return more, stays, float(passed.var() / (passed.mean() * (1 - passed.mean()) + 1e-30))
 

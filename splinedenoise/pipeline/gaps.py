@@ -7,10 +7,10 @@ import numpy as np
 from ..errors import InputError
 from ..filters import in_large_group, window_max
 from ..levels import holds, row_bands
-from .ranges import Bulk, extremes_of, sample_of
+from .ranges import CentralRange, extremes_of, sample_of
 from .source import Source
 
-# A float this many times the width of the picture's bulk away from it is a code, such as 1e30, however rare.
+# A float this many times the width of the picture's central range away from it is a code, such as 1e30, however rare.
 _ABSURD_WIDTHS = 1e6
 # A value that fills whole areas is a code from this many widths, if the picture does not lead up to it.
 _CODE_WIDTHS = 1
@@ -67,24 +67,24 @@ def _some(flags: np.ndarray) -> np.ndarray | None:
 
 
 def _absurd(pixels: np.ndarray, gaps: np.ndarray | None) -> np.ndarray | None:
-    bulk = Bulk.of(sample_of(pixels, gaps))
-    if bulk is None:
+    central = CentralRange.of(sample_of(pixels, gaps))
+    if central is None:
         return None
-    low, high = map(np.float64, bulk.fence(_ABSURD_WIDTHS))
+    low, high = map(np.float64, central.fence(_ABSURD_WIDTHS))
     return _some((pixels < low) | (pixels > high))
 
 
 def _codes(pixels: np.ndarray, gaps: np.ndarray | None, narrowest: int) -> np.ndarray | None:
     """Flag the gaps between a detector's modules, which hold an extreme value far from any measured, but not 0."""
-    bulk, codes = Bulk.of(sample_of(pixels, gaps)), None
-    if bulk is None:
+    central, codes = CentralRange.of(sample_of(pixels, gaps)), None
+    if central is None:
         return None
-    low, high = bulk.fence(_CODE_WIDTHS)
+    low, high = central.fence(_CODE_WIDTHS)
     for value in extremes_of(pixels, gaps):
         if value and not low <= value <= high:
             marked = holds(pixels, value)
             is_wide = not window_max(~np.any(marked, axis=2), narrowest).all()
-            if is_wide and _forms_areas(marked) and not _has_skirt(pixels, marked, bulk.fence(_CODE_WIDTHS / 2)):
+            if is_wide and _forms_areas(marked) and not _has_skirt(pixels, marked, central.fence(_CODE_WIDTHS / 2)):
                 codes = _either(codes, marked)
     return codes
 

@@ -10,9 +10,9 @@ from ..levels import row_bands
 
 # About this many pixels each way stand for the whole, or fewer if they have over four channels.
 _SAMPLED_SIDE = 512
-# The quantiles between which the bulk of a picture lies. The noise model's own bulk is narrower.
-_BULK = (0.01, 0.99)
-# Samples this many times the bulk's width beyond it are outliers.
+# The quantiles between which a picture's central range lies.
+_CENTRAL = (0.01, 0.99)
+# Samples this many times the central range's width beyond it are outliers.
 _OUTLIER_WIDTHS = 4
 # An extreme value that this share of the samples has is an end even so: salt, or a saturated area. Beyond this many
 # widths it is not, because single precision would lose the picture.
@@ -22,22 +22,22 @@ _HUGE = 1e29
 
 
 @dataclass(frozen=True)
-class Bulk:
-    """The bulk is where nearly all of a picture lies, apart from its extremes, which may be impulses or codes."""
+class CentralRange:
+    """The central range holds nearly all of a picture, apart from its extremes, which may be impulses or codes."""
 
     low: float
     high: float
 
     @classmethod
-    def of(cls, sample: np.ndarray) -> "Bulk | None":
-        """Find the bulk of some values, or None if too few are left to tell."""
+    def of(cls, sample: np.ndarray) -> "CentralRange | None":
+        """Find the central range of some values, or None if too few are left to tell."""
         inner = _between(np.sort(sample), -_HUGE, _HUGE)
         inner = _between(inner, inner[0], inner[-1]) if inner.size else inner
-        low, high = np.quantile(inner, _BULK, overwrite_input=True).tolist() if inner.size else (0, 0)
+        low, high = np.quantile(inner, _CENTRAL, overwrite_input=True).tolist() if inner.size else (0, 0)
         return cls(low, high) if low < high else None
 
     def fence(self, widths: float) -> tuple[float, float]:
-        """Give the levels that lie so many of the bulk's widths below it and above it."""
+        """Give the levels that lie so many of the central range's widths below it and above it."""
         reach = widths * (self.high - self.low)
         return self.low - reach, self.high + reach
 
@@ -76,10 +76,10 @@ def check_single_precision(dtype: np.dtype, extremes: tuple[float, float]) -> No
 def working_range(pixels: np.ndarray, gaps: np.ndarray | None) -> tuple[tuple[float, float], tuple[float, float]]:
     """Find the ends of the range, and the extremes, which lie beyond them if they are outliers."""
     extremes, sample = extremes_of(pixels, gaps), sample_of(pixels, gaps)
-    bulk = Bulk.of(sample)
-    if bulk is None:
+    central = CentralRange.of(sample)
+    if central is None:
         return extremes, extremes
-    (low, high), farthest = bulk.fence(_OUTLIER_WIDTHS), bulk.fence(_FARTHEST_END)
+    (low, high), farthest = central.fence(_OUTLIER_WIDTHS), central.fence(_FARTHEST_END)
     for value in extremes:
         if farthest[0] <= value <= farthest[1] and np.count_nonzero(sample == value) > max(_PILED_UP * sample.size, 2):
             low, high = min(low, value), max(high, value)

@@ -86,7 +86,7 @@ def _refined_group(
     if _samples_tell_the_flux(noise, len(change)):
         # Against the trusted samples, since a stiff spline has itself moved light across wide edges.
         change -= added_flux(-seen.removed(change), seen.sigma * (is_noisy * (1 - exactness * seen.trust)))
-    if noise.grows and facts.salted < FEW_SALT:
+    if noise.grows and facts.salt_and_pepper < FEW_SALT:
         np.maximum(change, limits.intensity_floor(seen, error) - seen.spline, out=change)
     if (strength := min(settings.smoothing_strength, 1)) < 1:
         change += (1 - strength) * seen.removed(change)

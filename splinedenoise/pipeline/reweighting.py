@@ -36,9 +36,9 @@ _DETAIL_AT_EXTREME = 0.1
 _JUMP_SPREADS, _JUMP_DEVIATIONS = 2, 12
 # With fewer samples at the ends than this share, they hardly affect each other, and one round settles them.
 _FEW_EXTREMES = 0.002
-# Below this tie the spline stays close to the trusted samples. Unless impulses are dense, each has some of those within
-# a window this wide, and the rounds need no spline: they only move the samples that are in question.
-_LIGHT_TIE, _FILL_WINDOW = 1.5, 5
+# Below this stiffness the spline stays close to the trusted samples. Unless impulses are dense, each has some of those
+# within a window this wide, and the rounds need no spline: they only move the samples that are in question.
+_LIGHT_STIFFNESS, _FILL_WINDOW = 1.5, 5
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ class Smoother:
     is_trial: bool = False
 
     @property
-    def tie(self) -> float:
-        """The tie is how firmly a node holds to its neighbours, where a trusted sample pulls with 1."""
+    def stiffness(self) -> float:
+        """The stiffness is how firmly a node holds to its neighbours, where a trusted sample pulls with 1."""
         return self.smoothing * self.penalty.diagonal
 
     def weights(self, trust: np.ndarray) -> np.ndarray:
         """Weigh samples so that each pulls as far as it is trusted. At a small lambda, any weight would pin it."""
-        tie = np.float32(max(self.tie, 1e-12))
-        return trust * (tie / (tie + (1 - trust)))
+        stiffness = np.float32(max(self.stiffness, 1e-12))
+        return trust * (stiffness / (stiffness + (1 - trust)))
 
     def __call__(
         self,
@@ -138,7 +138,7 @@ def fit_plane(
 
     values, u, discontinuities = z.copy(), None, find_discontinuities(z, trust, noise, smooth.penalty)
     neighbours = np.maximum(window_sum(np.ones_like(usable), 3).take(at) - 1, 1)
-    is_local = smooth.tie < _LIGHT_TIE and impulses.spared > MOSTLY_SPARED and not discontinuities
+    is_local = smooth.stiffness < _LIGHT_STIFFNESS and impulses.spared > MOSTLY_SPARED and not discontinuities
     for _ in range(rounds - 1 if at.size > _FEW_EXTREMES * z.size else min(at.size, 1)):
         if not is_local:
             # Each later round damps this one's error.

@@ -31,7 +31,7 @@ _TRIAL_ROUNDS = 3
 _TRIAL_ERROR = 1 / 20
 _MOST_SMOOTHING = 1e4
 # Where lambda times the penalty's diagonal is below this, the spline interpolates.
-_LEAST_TIE = 0.003
+_LEAST_STIFFNESS = 0.003
 # Photographs call for a lambda of 1 where the noise is this share of their spread, and for little more past the second.
 _UNIT_NOISE, _HEAVIEST_NOISE = 0.17, 0.4
 # Lambda grows with this power of the noise: for first derivatives, and for second.
@@ -90,7 +90,7 @@ def _cross_validate(plan: Plan) -> Choice:
     part = _FOR_THE_NETWORK if plan.settings.refine and is_one_tile(frame.shape) else 1
     samples = patches_of(frame, round(part * budget), round(part * FEWEST_PATCHES))
     penalty = penalty_for(plan.settings, samples.values.shape[2:])
-    least = _LEAST_TIE / max(penalty.diagonal, 1)
+    least = _LEAST_STIFFNESS / max(penalty.diagonal, 1)
     guess = max(_usual_smoothing(noise, penalty), 3 * least)
     patches = (samples[:, patch] for patch in range(samples.values.shape[1]))
     smooth = Smoother(penalty, guess, _trial_tolerance(noise), is_trial=True)

@@ -29,7 +29,7 @@ from .source import Source
 # The subspace is estimated from about so many samples, but from at least so many pixels for each band.
 _SAMPLES, _PIXELS_A_BAND = 2_000_000, 60
 # Salt and pepper each take at least this share of the samples, and neither is this many times the other.
-_SALTED, _LOPSIDED = 5e-4, 3
+_LEAST_SALT, _LOPSIDED = 5e-4, 3
 # Noise seldom exceeds so many deviations.
 _MOST_NOISE = 4.5
 
@@ -132,8 +132,8 @@ def _framed(source: Source, settings: Settings) -> Frame:
 def _salt_and_pepper(frame: Frame, settings: Settings) -> tuple[float, ...]:
     """Give the two extremes if they are salt and pepper, which are too dense to be found one by one."""
     low, high = (np.count_nonzero(holds(frame.pixels, end)) / frame.pixels.size for end in frame.extremes)
-    is_salted = min(low, high) > max(_SALTED, max(low, high) / _LOPSIDED)
-    return frame.extremes if settings.impulses == "extremes" or (is_salted and settings.impulses == "auto") else ()
+    has_salt = min(low, high) > max(_LEAST_SALT, max(low, high) / _LOPSIDED)
+    return frame.extremes if settings.impulses == "extremes" or (has_salt and settings.impulses == "auto") else ()
 
 
 def _known(frame: Frame, rows: np.ndarray | slice, dropped: tuple[float, ...]) -> np.ndarray:

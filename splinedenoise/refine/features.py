@@ -69,7 +69,7 @@ def constant_features(facts: Conditioning) -> list[float]:
     return [
         depth,
         2 * facts.random_valued**0.5,
-        2 * facts.salted**0.5,
+        2 * facts.salt_and_pepper**0.5,
         2 * facts.stated,
         3 * facts.strength,
         2 * facts.mosaic,

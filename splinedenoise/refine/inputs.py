@@ -32,7 +32,7 @@ class Conditioning(NamedTuple):
         least: The smallest unit in which the network counts.
         spread, step: The width of the picture's bulk, and the gap between its levels.
         photon: The height of one photon, or 0.
-        random_valued, salted: The densities of random-valued impulses, and of salt and pepper.
+        random_valued, salt_and_pepper: The densities of random-valued impulses, and of salt and pepper.
         clipped: Whether a good sample at an end stands for a value beyond it.
         stated: Whether the user stated the noise by a sigma or a gain, which the network then obeys.
         strength: The logarithm of the user's strength, or 0 if that is below 1.
@@ -45,7 +45,7 @@ class Conditioning(NamedTuple):
     step: float
     photon: float
     random_valued: float
-    salted: float
+    salt_and_pepper: float
     clipped: bool
     stated: bool
     strength: float
@@ -65,7 +65,7 @@ class Conditioning(NamedTuple):
             step=min(noise.step, _DEEP_STEP) if is_dark_plane else noise.step,
             photon=max(noise.gain or 0, noise.quantum),
             random_valued=impulses.random_valued + abs(impulses.warm) / 4,
-            salted=max(1 - impulses.spared, 0),
+            salt_and_pepper=max(1 - impulses.spared, 0),
             clipped=noise.clipped,
             stated=stated,
             strength=math.log(max(strength, 1)),

@@ -21,13 +21,14 @@ class Equations:
         return float(self.weights.sum()) / self.weights.size
 
     @property
-    def tie(self) -> float:
-        """The tie is the diagonal of `lambda R`, which says how firmly an inner node is held by its neighbours."""
+    def stiffness(self) -> float:
+        """The stiffness is the diagonal of `lambda R`: how firmly an inner node is held by its neighbours."""
         return self.smoothing * self.penalty.diagonal
 
     def diagonal_scale(self) -> np.ndarray:
         """Compute the scale that, applied before and after an inverse for the mean weight, gives the true diagonal."""
-        return np.sqrt((self.mean_weight + self.tie) / (self.weights + self.tie)).reshape(self.penalty.mesh.shape)
+        ratio = (self.mean_weight + self.stiffness) / (self.weights + self.stiffness)
+        return np.sqrt(ratio).reshape(self.penalty.mesh.shape)
 
     def apply(self, u: np.ndarray) -> np.ndarray:
         """Compute `(W + lambda R) u`."""

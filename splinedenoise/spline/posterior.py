@@ -18,21 +18,21 @@ _MOST_MODES = 128
 _TOLERANCE = 0.02
 
 
-def felt_weights(weights: np.ndarray, penalty: Penalty, smoothing: float) -> np.ndarray:
+def effective_weights(weights: np.ndarray, penalty: Penalty, smoothing: float) -> np.ndarray:
     """Give each node of a plane its effective weight: the uniform one that would hold the spline as firmly there."""
     mean, most = float(weights.mean()), float(weights.max())
     if weights.min() == most:
         return weights
-    flat, tie = weights.ravel(), smoothing * penalty.diagonal
+    flat, stiffness = weights.ravel(), smoothing * penalty.diagonal
     start = np.full_like(flat, 1 / mean)
     landscape = System(flat, penalty, smoothing, is_trial=False).solve(
-        np.ones_like(flat), start, _TOLERANCE * max(1 / mean, 1 / tie)
+        np.ones_like(flat), start, _TOLERANCE * max(1 / mean, 1 / stiffness)
     )
     return 1 / np.maximum(landscape, 1 / most).reshape(weights.shape).astype(np.float32)
 
 
-def leave_one_out_variance(felt: np.ndarray, penalty: Penalty, smoothing: float, frame: int = 0) -> np.ndarray:
-    """Give each node's posterior variance without its own sample, in units of the noise's, from its `felt_weights`.
+def leave_one_out_variance(effective: np.ndarray, penalty: Penalty, smoothing: float, frame: int = 0) -> np.ndarray:
+    """Give each node's posterior variance without its own sample, in units of the noise's, from its `effective` weight.
 
     With the sample, whose weight is w, it is `1 / (1 / variance + w)`. In a stack the plane is that of one `frame`.
     """
@@ -41,7 +41,7 @@ def leave_one_out_variance(felt: np.ndarray, penalty: Penalty, smoothing: float,
     spectrum = smoothing * penalty.spectrum(shape).reshape(-1, *shape[-2:]).astype(float)
     along = _squared_modes(np.array([frame]), len(spectrum))[0]
     down, across = (_squared_modes(np.minimum(_DISTANCES, (modes - 1) // 2), modes) for modes in shape[-2:])
-    logs = np.log(felt)
+    logs = np.log(effective)
     low, step = float(logs.min()), max(float(np.ptp(logs)) / (_WEIGHTS - 1), 1e-3)
     weights = np.exp(low + step * np.arange(_WEIGHTS + 1))[:, None, None]
     variances = np.array([down @ np.tensordot(along, 1 / (weight + spectrum), 1) @ across.T for weight in weights])

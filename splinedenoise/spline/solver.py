@@ -51,9 +51,9 @@ class System:
         self._fast: Operator | None = None
         if isinstance(gram, np.ndarray) and not has_wide_hole(gram.reshape(penalty.mesh.shape)):
             equations = Equations(gram, penalty, smoothing)
-            stiffness = equations.tie / equations.mean_weight
-            if 1e-12 < stiffness < _COSINE_STIFFNESS:
-                if stiffness >= _SINGLE_PRECISION_STIFFNESS:
+            relative = equations.stiffness / equations.mean_weight
+            if 1e-12 < relative < _COSINE_STIFFNESS:
+                if relative >= _SINGLE_PRECISION_STIFFNESS:
                     equations = Equations(gram.astype(np.float64, copy=False), penalty, smoothing)
                 filters, subdomains = Separable.fitted(equations, is_trial), Subdomains.find(equations)
                 even, self._tolerance_share = filters or Cosine(equations), filters.share if filters else 1.0
@@ -86,8 +86,8 @@ class System:
     def _sturdy(self) -> Operator:
         penalty, mesh = self._penalty, self._penalty.mesh
         if isinstance(self._gram, np.ndarray):
-            tie = max(self._smoothing * penalty.diagonal, 1e-300)
-            multigrid = Multigrid(self._matrix, mesh.shape, tie / (tie + self._gram.astype(float)))
+            stiffness = max(self._smoothing * penalty.diagonal, 1e-300)
+            multigrid = Multigrid(self._matrix, mesh.shape, stiffness / (stiffness + self._gram.astype(float)))
         elif mesh.size * band_width(mesh.shape, penalty.reach) <= BAND_ENTRIES:
             return Banded(self._matrix, mesh.shape)
         else:

@@ -10,7 +10,7 @@ from .equations import Equations
 
 # Below this ratio of the penalty's diagonal to the weights, the nodes around a gap hold still while it is solved.
 _LIGHT = 1.5
-# A node is in a subdomain if trusted neighbours make up less than this share of its tie.
+# A node is in a subdomain if trusted neighbours make up less than this share of its stiffness.
 _HELD = 0.6
 # Above this share of nodes in gaps, the factorisation costs more than the steps that it saves.
 _FEW_GAPS = 0.012
@@ -30,10 +30,11 @@ class Subdomains:
     @classmethod
     def find(cls, equations: Equations) -> "Subdomains | None":
         """Find the subdomains, or return None if the weights have no gaps that are worth an exact solve."""
-        weights, penalty, tie, mean = equations.weights, equations.penalty, equations.tie, equations.mean_weight
-        if penalty.mesh.is_stack or tie > _LIGHT * mean:
+        weights, penalty = equations.weights, equations.penalty
+        stiffness, mean = equations.stiffness, equations.mean_weight
+        if penalty.mesh.is_stack or stiffness > _LIGHT * mean:
             return None
-        gaps = weights < min(tie, mean / 2)
+        gaps = weights < min(stiffness, mean / 2)
         if not _FEWEST_NODES <= np.count_nonzero(gaps) <= _FEW_GAPS * len(gaps):
             return None
         nodes = np.flatnonzero(gaps)

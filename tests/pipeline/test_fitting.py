@@ -26,7 +26,7 @@ def test_rounds_without_a_spline_settle_where_those_with_one_do(monkeypatch, sig
     noisy = corrupt(clean, sigma, pepper)
     options = {"penalty": "mixed", "smoothing": 0.15, "as_float": True}
     local = denoise(noisy, **options).image
-    monkeypatch.setattr(reweighting, "_LIGHT_TIE", 0)
+    monkeypatch.setattr(reweighting, "_LIGHT_STIFFNESS", 0)
     solved = denoise(noisy, **options).image
     assert 0 < rms(solved - local) < sigma / 10
     assert rms(local - clean) < 1.01 * rms(solved - clean)

@@ -5,7 +5,7 @@ import pytest
 
 from splinedenoise.spline.mesh import Mesh
 from splinedenoise.spline.penalties import PENALTIES, Penalty
-from splinedenoise.spline.posterior import felt_weights, leave_one_out_variance
+from splinedenoise.spline.posterior import effective_weights, leave_one_out_variance
 
 SHAPE = (22, 26)
 
@@ -26,7 +26,7 @@ def test_the_standard_error_is_near_the_dense_formula(name, smoothing, gaps):
         "hole": np.hypot(rows - 11, columns - 12) > 6,
     }
     weights, penalty = kept[gaps].astype(np.float32), Penalty(name, Mesh.of_pixels(SHAPE))
-    found = leave_one_out_variance(felt_weights(weights, penalty, smoothing), penalty, smoothing)
+    found = leave_one_out_variance(effective_weights(weights, penalty, smoothing), penalty, smoothing)
     ratio = over_dense(weights, penalty, smoothing, found)
     assert np.median(ratio) == pytest.approx(1, abs=0.04)
     assert np.quantile(np.abs(ratio - 1)[1:-1, 1:-1], 0.8) < 0.12

@@ -84,8 +84,8 @@ def estimate_densities(samples: Samples, outliers: np.ndarray | None = None) -> 
         found = np.minimum(_unexplained_extremes(counts), most)
         # One kind far outnumbers the other only if its lone samples prove it; white paper is no salt.
         pepper, salt = np.where((found > _LOPSIDED * found[::-1]) & (least <= found[::-1]), found[::-1], found)
-    exposures = np.append(patches.variance_left, _LEFT_AT_AN_EDGE).astype(np.float32)
-    left = _posterior(every, prior, alive, pepper, salt) @ exposures[alive]
+    variance_left = np.append(patches.variance_left, _LEFT_AT_AN_EDGE).astype(np.float32)
+    left = _posterior(every, prior, alive, pepper, salt) @ variance_left[alive]
     # A cell much calmer than any patch is far from the end in its own terms, however near it is on this scale.
     count = np.maximum(every[:, 2], 1)
     left[every[:, 4] / count - (every[:, 3] / count) ** 2 < (_NARROWEST / 2) ** 2] = 1

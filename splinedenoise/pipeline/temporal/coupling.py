@@ -11,7 +11,7 @@ from ...noise.model import NoiseModel
 from ...noise.samples import Fit
 from ...spline.mesh import Mesh
 from ...spline.penalties import Penalty
-from ...spline.posterior import felt_weights, leave_one_out_variance
+from ...spline.posterior import effective_weights, leave_one_out_variance
 from ...spline.problem import Problem
 from ...spline.solver import has_wide_hole
 from ..fit import penalty_for
@@ -85,9 +85,9 @@ def mixed_variance(plan: Plan, fits: Sequence[Fit], at: int, share: np.ndarray, 
     weights = np.mean([fit.trust[channel, rows] for fit in fits[max(at - 1, 0) : at + 2]], axis=0)
     weights = np.maximum(weights, np.float32(GAP_WEIGHT * weights.mean() + 1e-9))
     plane, smoothing = penalty_for(plan.settings, weights.shape), plan.temporal.choice.smoothing
-    felt, stack = felt_weights(weights, plane, smoothing), stack_penalty(plan, (len(fits), *weights.shape))
-    together = leave_one_out_variance(felt, stack, smoothing, at)
-    return together + share[rows] * (leave_one_out_variance(felt, plane, plan.choice.smoothing) - together)
+    effective, stack = effective_weights(weights, plane, smoothing), stack_penalty(plan, (len(fits), *weights.shape))
+    together = leave_one_out_variance(effective, stack, smoothing, at)
+    return together + share[rows] * (leave_one_out_variance(effective, plane, plan.choice.smoothing) - together)
 
 
 def wide_gaps(trust: np.ndarray) -> np.ndarray:

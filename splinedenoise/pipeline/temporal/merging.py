@@ -8,7 +8,7 @@ import numpy as np
 
 from ...filters import window_mean
 from ...noise.samples import Fit, Samples
-from ...spline.posterior import felt_weights, leave_one_out_variance
+from ...spline.posterior import effective_weights, leave_one_out_variance
 from ...spline.problem import Problem
 from ..errors import with_spline_error
 from ..fit import penalty_for, smoother_for
@@ -164,7 +164,8 @@ def _merged_error(fit: Fit, left: np.ndarray, plan: Plan) -> np.ndarray:
     def variance(channel: int, rows: Any) -> np.ndarray:
         share, smoothing = np.square(left[channel, rows]), plan.choice.smoothing
         weights, penalty = np.maximum(fit.trust[channel, rows], GAP_WEIGHT), penalty_for(plan.settings, share.shape)
-        return leave_one_out_variance(felt_weights(weights / share, penalty, smoothing), penalty, smoothing) / share
+        effective = effective_weights(weights / share, penalty, smoothing)
+        return leave_one_out_variance(effective, penalty, smoothing) / share
 
     scaled = replace(fit, values=fit.spline + (fit.values - fit.spline) / left)
     # What the frames' noise has in common is already in `left`.
