@@ -39,7 +39,8 @@ def estimate_covariance(
 ) -> tuple[tuple[LevelFunction, ...], PowerSpectrum]:
     """Estimate the level functions and the spectrum from the `good` samples, away from `blank` areas.
 
-    Samples are shaped (channel, patch, row, column). `variance_left` is the share that clipping left in a block.
+    Samples are shaped (channel, patch, row, column).
+    Clipping left the share `variance_left` of each block's variance.
     """
     side = energies.BLOCK
     if min(values.shape[-2:]) < side:

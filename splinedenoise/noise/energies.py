@@ -38,9 +38,9 @@ class Blocks:
     """These blocks of one channel can show its noise. Their `energy` is (block, band), from coarse to fine.
 
     `rank` orders them by brightness, and unlike their `level` does not follow their own noise.
-    `around` is the neighbours' energy, `response` that of unit white noise, and `variance_left` the share
-    that clipping leaves. `share` of a block's samples are good. `line` is the variance in its calmest row or column,
-    and `white_line` the same for unit white noise.
+    `around` is the neighbours' energy, `response` that of unit white noise, and `variance_left` the share of the
+    variance that clipping leaves. `share` of a block's samples are good. `line` is the variance in its calmest row or
+    column, and `white_line` the same for unit white noise.
     """
 
     level: np.ndarray

@@ -82,9 +82,9 @@ class Evidence:
     def bounds(self) -> tuple[float, float]:
         """Log lambda is sought between these bounds, from interpolation to a flat fit."""
         # Two nodes cannot bend, so there any lambda serves.
-        weights, stiffness = self._data.weights, self.penalty.diagonal or 1.0
-        most = min(FLAT_SMOOTHING[self.penalty.name], _STIFFEST / self.penalty.mesh.size / stiffness) * weights.sum()
-        return math.log(min(_SLACKEST * weights.mean() / stiffness, most)), math.log(most)
+        weights, diagonal = self._data.weights, self.penalty.diagonal or 1.0
+        most = min(FLAT_SMOOTHING[self.penalty.name], _STIFFEST / self.penalty.mesh.size / diagonal) * weights.sum()
+        return math.log(min(_SLACKEST * weights.mean() / diagonal, most)), math.log(most)
 
     def score(self, log_smoothing: float, with_gcv: bool = False) -> float:
         """Give -2 log L, less constants. `with_gcv` also records the GCV score of this lambda in `gcv`."""
